@@ -122,6 +122,6 @@ def lanczos(problem, state):
     """The measurement of the highest frequency, traced."""
     fields = state.fields
     with jax.enable_x64():
-        return frequency._lanczos.trace(
+        return frequency.lanczos.trace(
             problem, fields._replace(measured=()), fields.measured, fields.kinetics.force
         )

@@ -1,13 +1,11 @@
 """Compile an LLVM function for this processor and register it as a target of XLA's FFI."""
 
-import ctypes
 import re
 from typing import Any
 
-import jax
 from llvmlite import binding, ir
 
-from xdyna.kernels import disk, identity
+from xdyna.kernels import identity, targets
 
 I32, I64, POINTER = ir.IntType(32), ir.IntType(64), ir.PointerType()
 
@@ -33,8 +31,6 @@ PROCESSOR = (
 )
 LEVELS = (2, 3)  # of optimisation: of the IR, and of the machine code
 
-_engines: dict[str, Any] = {}  # by target; machine code lives as long as its engine
-
 
 def register(function: ir.Function, results: int, label: str) -> str:
     """Return the target's name. `function` takes pointers: its inputs, then `results` outputs.
@@ -45,18 +41,9 @@ def register(function: ir.Function, results: int, label: str) -> str:
     module, label = str(function.module), re.sub(r"\W", "", label, flags=re.ASCII)[:40]
     compiler = (PROCESSOR, LEVELS, identity.VERSIONS, identity.source(__name__))
     target = f"xdyna_{label}_{identity.digest(module, compiler)}"
-    if not recall(target):
-        code = _compiled(module)
-        disk.write(target, code)
-        _load(target, code)
+    if not targets.recall(target):
+        targets.keep(target, _compiled(module))
     return target
-
-
-def recall(target: str) -> bool:
-    """Register a target that was compiled before, if its code is still there."""
-    if target not in _engines and (code := disk.read(target)):
-        _load(target, code)
-    return target in _engines
 
 
 def recipe() -> tuple:
@@ -80,16 +67,6 @@ def _compiled(module: str) -> bytes:
         engine.set_object_cache(lambda _, made: objects.append(made))
         engine.finalize_object()
     return objects[0]
-
-
-def _load(target: str, code: bytes) -> None:
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    handler = ctypes.CFUNCTYPE(None)(engine.get_function_address("handler"))
-    # The code is kept with it, as LLVM reads it in place.
-    if _engines.setdefault(target, (engine, code))[0] is engine:
-        jax.ffi.register_ffi_target(target, jax.ffi.pycapsule(handler), platform="cpu")
 
 
 def _emit_handler(function: ir.Function, results: int) -> None:

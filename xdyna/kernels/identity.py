@@ -25,12 +25,17 @@ import numpy as np
 import scipy
 from llvmlite import ir
 
+from xdyna.tensor import Sym, Vec
+
 VERSIONS = (sys.version, *(each.__version__ for each in (jax, jaxlib, llvmlite, np, scipy)))
 # Those whose behaviour is settled by the versions.
 _LIBRARIES = {"jax", "jaxlib", "llvmlite", "numpy", "scipy", "ml_dtypes", "builtins", "math"}
 _LIBRARIES |= {"typing", "abc"}
 _LIBRARIES |= {"collections", "contextlib", "dataclasses", "enum", "functools", "itertools"}
 _LIBRARIES |= {"operator", "_operator", "_functools", "numbers", "difflib", "reprlib", "types"}
+_LIBRARIES |= {"json", "re"}
+# They store and find what was computed, and have no part in it.
+_BYSTANDERS = {"xdyna.kernels.disk", "xdyna.kernels.identity", "xdyna.kernels.targets"}
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
 # What Python and dataclasses add to a class or a module, and no kernel depends on.
 _NOTES = {"__doc__", "__annotations__", "__dict__", "__weakref__", "__repr__", "_abc_impl"}
@@ -44,6 +49,10 @@ class Identity(NamedTuple):
     modules: set[str]  # of xdyna, that were reached
     # Each empties a memo that was reached. It may hold what the code gave before it was replaced.
     forgetters: list[Callable[[], None]]
+
+    def forget(self) -> None:
+        for forget in self.forgetters:
+            forget()
 
 
 class _UnknownError(Exception):
@@ -154,10 +163,18 @@ class _Walk:
             self.words.append((kind.__name__, str(value)))
         elif isinstance(value, jax.tree_util.PyTreeDef):
             self.each("tree", [value.node_data(), *value.children()])
+        elif isinstance(value, jax.sharding.Mesh):
+            self.words.append([(each.id, each.device_kind) for each in value.devices.flat])
+        elif isinstance(value, jax.sharding.PartitionSpec):
+            self.words.append(repr(value))
         elif isinstance(value, tuple):
             self.each("record", [kind, *value])
         elif isinstance(value, enum.Enum):
             self.each("choice", [kind, value.value])
+        elif isinstance(value, enum.EnumType):
+            self.words.append([(each.name, each.value) for each in value])
+        elif isinstance(value, Vec | Sym):
+            self.each("tensor", [kind, *value])
         elif dataclasses.is_dataclass(kind) and hasattr(value, "__dict__"):
             self.each("object", [kind, vars(value)])
         else:
@@ -172,7 +189,7 @@ class _Walk:
             self.words.append(name)
         elif kind is types.FunctionType:
             self.function(thing)
-        elif kind is types.ModuleType and _is_library(thing.__name__):
+        elif kind is types.ModuleType and (_is_library(thing.__name__) or thing.__name__ in _BYSTANDERS):
             self.words.append(thing.__name__)
         elif kind is types.ModuleType and _is_own(thing.__name__):
             offered = {k: v for k, v in vars(thing).items() if k[:2] != "__" and not _is_tool(v)}

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import jaxlib
 import numpy as np
 from llvmlite import binding
 
-from xdyna.kernels import bookkeeping, disk, ffi, identity
+from xdyna.kernels import bookkeeping, disk, ffi, identity, targets
 from xdyna.kernels.blocked import Blocked, unpacked
 from xdyna.kernels.item import (
     ItemFunction,
@@ -100,18 +99,6 @@ class Native:
         return bookkeeping.condensed(function, *arguments)
 
 
-@functools.cache
-def lightly_compiled(program: Any, backend: str, *donated: str) -> Any:
-    """A jitted function, compiled in under half the time if it only joins native kernels.
-
-    XLA's older emitters make such code as fast. Later versions of XLA no longer have them.
-    """
-    if backend != "native" or jaxlib.__version__ != "0.10.1":
-        return program
-    options = {"xla_cpu_use_fusion_emitters": False}
-    return jax.jit(program.__wrapped__, donate_argnames=donated, compiler_options=options)
-
-
 def _numbers_per_item(array: jax.Array) -> int:
     return array.shape[1] if array.ndim == 3 else 1
 
@@ -143,10 +130,9 @@ def _kernel(*request: Any) -> _Kernel:
     if known is None:
         return _built(*request)
     name = f"kernel_{known.digest}"
-    if (kept := disk.read(name)) and ffi.recall((kernel := _Kernel(*json.loads(kept))).target):
+    if (kept := disk.read(name)) and targets.recall((kernel := _Kernel(*json.loads(kept))).target):
         return kernel
-    for forget in known.forgetters:
-        forget()
+    known.forget()
     kernel = _built(*request)
     disk.write(name, json.dumps(kernel).encode())
     return kernel

@@ -10,7 +10,6 @@ import jax
 import numpy as np
 
 from xdyna import cluster, machine
-from xdyna.kernels.native import lightly_compiled
 from xdyna.loads.load import Clock
 from xdyna.solver import frequency, restart, step
 from xdyna.solver.courant import SAFETY, Courant
@@ -112,8 +111,7 @@ class Engine:
         return math.ceil(min(left, 1e18) - 1e-4) or 1
 
     def advance(self, steps: int, until: float) -> Stretch:
-        advance = lightly_compiled(step.advance, self.placement.backend.name, "state")
-        (self._fields, progress), record = advance(
+        (self._fields, progress), record = step.advance(
             self.problem, self._state(), np.int64(min(steps, step.ROWS)), np.float64(until)
         )
         self.progress, count, samples = jax.device_get((progress, record.count, record.samples))

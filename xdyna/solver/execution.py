@@ -29,7 +29,6 @@ from xdyna.solver import (
     hardware,
     inspection,
     log,
-    programs,
     pushdown,
     relaxation,
     resumption,
@@ -56,7 +55,6 @@ def execute(
     cluster.join()
     devices = hardware.choose_devices(options.devices, len(model.mesh.element_ids))
     with cluster.explaining_losses(), jax.enable_x64(), contextlib.ExitStack() as stack:
-        stack.enter_context(programs.cached(model, job, devices))
         if destination:
             cluster.on_lead(lambda: stack.enter_context(destination.claimed()))
         discrete = discretise(model)

@@ -5,7 +5,6 @@ more than ε is at most 1.648 √n exp(−(2k − 1)√ε) (Kuczyński and Woźn
 that the safety factor allows, that is below 1e-5 with a billion freedoms.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -16,7 +15,6 @@ from jax import lax
 from xdyna import machine
 from xdyna.elements.family import family
 from xdyna.kernels.item import Nodal, Operands
-from xdyna.kernels.native import lightly_compiled
 from xdyna.solver.forces import assembled, followed
 from xdyna.solver.problem import (
     CUT,
@@ -27,6 +25,7 @@ from xdyna.solver.problem import (
     from_every_subdomain,
     on_every_subdomain,
 )
+from xdyna.solver.programs import Program
 
 ITERATIONS = 30
 
@@ -58,7 +57,6 @@ def _product(
     return product, tuple(each.state for each in outcomes), bound
 
 
-@functools.partial(jax.jit, donate_argnames=("measured", "noise"))
 def _lanczos(problem: Problem, fields: Fields, measured: Any, noise: jax.Array) -> Any:
     def iterate(problem: Problem, fields: Fields, measured: Any, noise: jax.Array) -> Any:
         inertia, real = fields.inertia, noise.dtype
@@ -88,12 +86,14 @@ def _lanczos(problem: Problem, fields: Fields, measured: Any, noise: jax.Array) 
     )
 
 
+lanczos = Program(_lanczos, ("measured", "noise"))
+
+
 def measure(problem: Problem, fields: Fields, noise: jax.Array) -> tuple[float, Fields]:
     """The highest ω², and the fields with each element's own frequencies brought up to date."""
     problem = problem._replace(subdomain=problem.subdomain._replace(contact=None))  # which may grow
     arguments = (problem, fields._replace(measured=(), touch=None), fields.measured, noise)
-    lanczos = lightly_compiled(_lanczos, problem.physics.backend.name, "measured", "noise")
-    compiled = lanczos.lower(*arguments).compile()
+    compiled = lanczos.compiled(*arguments)
     machine.return_freed_memory(noise.nbytes)  # the compiler's, before the iteration takes its own
     measured, _, tridiagonal = compiled(*arguments)
     alphas, betas, bounds = (np.asarray(a, float) for a in tridiagonal)

@@ -20,6 +20,7 @@ from xdyna.solver.discretise import Discretisation
 from xdyna.solver.freedoms import motion
 from xdyna.solver.placement import Placement
 from xdyna.solver.problem import CUT, PROBLEM, STATE, Problem, State, on_every_subdomain
+from xdyna.solver.programs import Program
 from xdyna.solver.step import beat_of
 from xdyna.tensor import Sym, Vec
 
@@ -38,7 +39,6 @@ def varying_fields(model: Discretisation) -> set[str]:
     return names.union(BLAST_FIELDS if blasted else ())
 
 
-@jax.jit
 def _on_devices(problem: Problem, state: State) -> Any:
     def extract(problem: Problem, state: State) -> Any:
         (subdomain, physics), (fields, progress) = problem, state
@@ -69,7 +69,7 @@ def _on_devices(problem: Problem, state: State) -> Any:
 
 def captured(placement: Placement, problem: Problem, state: State) -> Callable[[], Frame]:
     """Copy the fields that can change to the host. The function puts them in order, once."""
-    velocity, solids, loads = jax.tree.map(_taken, _on_devices(problem, state))
+    velocity, solids, loads = jax.tree.map(_taken, Program(_on_devices)(problem, state))
     nodal = {"displacement": cluster.on_host(state.fields.kinetics.displacement)}
     return functools.partial(_arranged, placement, nodal | {"velocity": velocity}, solids, loads)
 

@@ -34,6 +34,7 @@ from xdyna.solver.problem import (
     from_every_subdomain,
     on_every_subdomain,
 )
+from xdyna.solver.programs import Program
 from xdyna.tensor import Scalar
 
 BAR_QUANTITIES = ("axial_force", "axial_stress", "plastic_strain")
@@ -214,8 +215,7 @@ class Record(NamedTuple):
     probes: Any  # [row, number] for each subdomain: its probes' state, as the back end stores it
 
 
-@functools.partial(jax.jit, donate_argnames="state", compiler_options=loop_options())
-def advance(problem: Problem, state: State, steps: Scalar, until: Scalar) -> tuple[State, Record]:
+def _advance(problem: Problem, state: State, steps: Scalar, until: Scalar) -> tuple[State, Record]:
     """Take up to `steps` steps; fewer if the time reaches `until` or the status changes."""
 
     def loop(problem: Problem, state: State, steps: Scalar, until: Scalar) -> tuple[State, Record]:
@@ -268,6 +268,9 @@ def advance(problem: Problem, state: State, steps: Scalar, until: Scalar) -> tup
     return on_every_subdomain(loop, problem.physics, (PROBLEM, STATE, WHOLE, WHOLE), gives)(
         problem, state, steps, until
     )
+
+
+advance = Program(_advance, ("state",), loop_options())
 
 
 def _put(rows: jax.Array, values: jax.Array, row: Scalar) -> jax.Array:
