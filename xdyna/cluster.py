@@ -60,7 +60,7 @@ def join() -> None:
     except (RuntimeError, ValueError) as error:
         raise XdynaError(
             f"This is one of {count} processes, but it cannot join the others: "
-            f"{str(error).splitlines()[0]} Start the script with xdyna run, which joins before it "
+            f"{''.join(str(error).splitlines()[:1])} Start the script with xdyna run, which joins before it "
             "computes anything, and if need be set JAX_COORDINATOR_ADDRESS to HOST:PORT on the "
             "first node. For separate runs, set XDYNA_INDEPENDENT=1."
         ) from error

@@ -95,6 +95,12 @@ class KaragozianCase(Law):
         bulk = jnp.maximum(eos.loading.segment(most)[1], eos.unloading(most))
         return Moduli(bulk, self.shear_ratio * bulk)
 
+    def virgin_moduli(self) -> Moduli:
+        bulk = max(
+            self.equation_of_state.loading.slopes[0], self.equation_of_state.unloading.values[0]
+        )
+        return Moduli(bulk, self.shear_ratio * bulk)
+
     def fields(self, history: History) -> dict[str, Scalar]:
         return {"plastic_strain": history.plastic_strain, "damage": history.scaled_damage}
 

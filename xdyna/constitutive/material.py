@@ -77,6 +77,10 @@ class Law:
         """The stiffest response the point can now give, which sets the time step."""
         raise NotImplementedError
 
+    def virgin_moduli(self) -> Moduli:
+        """For the host, where each operation of JAX would be compiled."""
+        return self.moduli(self.start())
+
     def elasticity_at(self, history: Any) -> Any:
         """The true elastic response, with `stress(strain)`, where `moduli` only bounds it."""
         return self.moduli(history)

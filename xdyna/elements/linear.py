@@ -1,8 +1,7 @@
 """Small-strain elastic elements, whose forces follow from the displacement alone.
 
 They keep no stress, so a step moves a fraction of the memory, and they report the energy that they
-hold in place of the work done on them. Where all of a part's elements are congruent, the geometry
-is shared too, and the compiler takes everything that depends on it out of the loop.
+hold in place of the work done on them.
 """
 
 import dataclasses
@@ -10,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from xdyna.constitutive.plane_stress import without_zz_stress
 from xdyna.elements import solid, spectral
@@ -26,8 +26,6 @@ class LinearState(NamedTuple):
 
 @pytree
 class LinearSection(Section):
-    geometry: Any = None  # of every element, if they are congruent
-
     @property
     def is_spectral(self) -> bool:
         return isinstance(self.shape, spectral.Spectral)
@@ -41,7 +39,7 @@ class LinearSection(Section):
 
     def unstressed(self) -> Sym:
         """What `recover_stress` gives for one element."""
-        return Sym([jnp.zeros(16) if self.is_spectral else 0.0] * 2 * self.shape.dimension)
+        return Sym([np.zeros(16) if self.is_spectral else 0.0] * 2 * self.shape.dimension)
 
 
 class _Response(NamedTuple):
@@ -52,7 +50,6 @@ class _Response(NamedTuple):
 
 
 def _respond(section: LinearSection, geometry: Any, field: Sequence[Vec]) -> _Response:
-    geometry = section.geometry or geometry
     if section.is_spectral:
         return _respond_spectrally(section, geometry, field)
     plain = Section(**{f.name: getattr(section, f.name) for f in dataclasses.fields(Section)})

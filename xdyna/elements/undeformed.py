@@ -1,19 +1,20 @@
 """The undeformed elements, measured and checked on the host."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import numpy as np
 
 from xdyna.elements.hex8 import HEX8
 from xdyna.elements.quad4 import QUAD4
 from xdyna.elements.ring import Ring
 from xdyna.elements.section import Geometry
+from xdyna.elements.shape import cofactors
 from xdyna.elements.spectral import QUAD25
-from xdyna.elements.tabulated import TET4, TET10, TRI3, WEDGE6
+from xdyna.elements.tabulated import TET4, TET10, TRI3, WEDGE6, Tabulated
 from xdyna.errors import XdynaError, listing
-from xdyna.mesh.mesh import Block, Mesh, blocks, chunks
+from xdyna.mesh.mesh import Block, Mesh, at_corners, blocks, chunks
 from xdyna.tensor import Vec, cross, dot
 
 SHAPES: dict[str, Any] = {
@@ -29,9 +30,9 @@ def shape_of(name: str, axisymmetric: bool) -> Any:
 
 
 def modes(shape: Any, points: np.ndarray, nodes: np.ndarray) -> list[Vec]:
-    corners = points[nodes.T].transpose(0, 2, 1)
-    origin = corners[0] * ([[0], [1]] if isinstance(shape, Ring) else 1)
-    return shape.to_modes([Vec(corner) for corner in np.ascontiguousarray(corners - origin)])
+    corners = at_corners(points, nodes)
+    corners -= corners[0] * ([[0], [1]] if isinstance(shape, Ring) else 1)
+    return shape.to_modes(list(map(Vec, corners)))
 
 
 def geometry(shape: Any, points: np.ndarray, nodes: np.ndarray) -> Any:
@@ -45,17 +46,17 @@ def geometry(shape: Any, points: np.ndarray, nodes: np.ndarray) -> Any:
     return Geometry(position, (volume * shape.type.per_cube) ** (1 / shape.dimension))
 
 
-def common_geometry(shape: Any, points: np.ndarray, tables: Iterable[np.ndarray]) -> Any:
-    """That of one element, if the others are that element moved; else None."""
+def are_congruent(points: np.ndarray, tables: Iterable[np.ndarray]) -> bool:
+    """Whether every element is the first one, moved."""
     first = None
-    for nodes in () if isinstance(shape, Ring) else tables:
-        if first is None:
-            first = nodes[:1]
-            model = points[first] - points[first[:, :1]]
-        corners = points.take(nodes, axis=0)
-        if abs(corners - corners[:, :1] - model).max() > CONGRUENT * abs(model).max():
-            return None
-    return None if first is None else jax.tree.map(lambda a: a[0], geometry(shape, points, first))
+    for nodes in tables:
+        corners = at_corners(points, nodes)
+        spans = corners[1:] - corners[0]
+        first = spans[..., 0] if first is None else first
+        off = np.maximum(spans.max(axis=2) - first, first - spans.min(axis=2))
+        if off.max() > CONGRUENT * abs(first).max():
+            return False
+    return True
 
 
 def mass_shares(shape: Any, points: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -93,17 +94,35 @@ def _different(nodes: np.ndarray) -> np.ndarray:
     return 1 + np.count_nonzero(np.diff(np.sort(nodes, axis=1), axis=1), axis=1)
 
 
-def _volumes_at_points(block: Block, points: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+def _volumes_at_points(
+    block: Block, points: np.ndarray, nodes: np.ndarray, spans: np.ndarray
+) -> np.ndarray:
+    """[point, cell], given the spans[corner, axis, cell] from each cell's first corner."""
     if block.is_bar:
-        return np.linalg.norm(np.diff(points[nodes], axis=1), axis=2).T
-    shape = SHAPES[block.name]
-    with np.errstate(all="ignore"):
-        if shape is QUAD25:
-            return QUAD25.geometry(points[nodes]).volume.reshape(-1, 25).T
-        position = modes(shape, points, nodes)
-        if block.is_sheet:
-            position = _laid_flat(position)
+        return np.linalg.norm(spans[1:], axis=1)
+    shape, d = SHAPES[block.name], block.type.dimension
+    if shape is QUAD25:
+        return QUAD25.geometry(points[nodes]).volume.reshape(-1, 25).T
+    if block.is_sheet:
+        position = _laid_flat(shape.to_modes(list(map(Vec, spans))))
         return np.array([shape.gradient_at(position, p).volume for p in shape.gauss_points])
+    slopes = _slopes(block.name)
+    tangents = np.matmul(slopes.reshape(-1, len(spans)), spans.swapaxes(0, 1)).reshape(
+        d, d, -1, len(nodes)
+    )
+    rows = list(map(Vec, tangents))
+    determinants = dot(rows[0], cross(*rows[1:]) if d == 3 else cofactors(rows)[0])
+    return determinants * (
+        2 ** (d - block.type.simplex) / (block.type.per_cube * len(determinants))
+    )
+
+
+@functools.cache
+def _slopes(name: str) -> np.ndarray:
+    """dN/dξ[axis, Gauss point, node]."""
+    shape = SHAPES[name]
+    natural = shape.points if isinstance(shape, Tabulated) else shape.gauss_points
+    return shape.type.shape_functions(np.array(natural))[1].transpose(2, 0, 1).copy()
 
 
 def _laid_flat(position: list[Vec]) -> list[Vec]:
@@ -118,8 +137,11 @@ def checked_volumes(mesh: Mesh, axisymmetric: bool = False) -> np.ndarray:
     for block in blocks(mesh):
         for chunk in chunks(len(block.nodes)):
             nodes = block.nodes[chunk]
-            at_points = _volumes_at_points(block, mesh.points, nodes)
-            longest = np.ptp(mesh.points[nodes.T], axis=0).max(axis=1)
+            spans = at_corners(mesh.points, nodes)
+            spans -= spans[0].copy()
+            with np.errstate(all="ignore"):
+                at_points = _volumes_at_points(block, mesh.points, nodes, spans)
+            longest = np.ptp(spans, axis=0).max(axis=0)
             floor = FLATTEST * longest**block.type.dimension
             volumes.append(at_points.sum(axis=0))
             inverted.append(volumes[-1] < -floor)

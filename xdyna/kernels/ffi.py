@@ -32,12 +32,13 @@ PROCESSOR = (
 LEVELS = (2, 3)  # of optimisation: of the IR, and of the machine code
 
 
-def register(function: ir.Function, results: int, label: str) -> str:
+def register(function: ir.Function, results: int, label: str, in_place: int = 0) -> str:
     """Return the target's name. `function` takes pointers: its inputs, then `results` outputs.
+    Before those, XLA has `in_place` more results that are inputs too.
 
     The name follows from the code, so a program that calls it is the same in every process.
     """
-    _emit_handler(function, results)
+    _emit_handler(function, results, in_place)
     module, label = str(function.module), re.sub(r"\W", "", label, flags=re.ASCII)[:40]
     compiler = (PROCESSOR, LEVELS, identity.VERSIONS, identity.source(__name__))
     target = f"xdyna_{label}_{identity.digest(module, compiler)}"
@@ -69,7 +70,7 @@ def _compiled(module: str) -> bytes:
     return objects[0]
 
 
-def _emit_handler(function: ir.Function, results: int) -> None:
+def _emit_handler(function: ir.Function, results: int, in_place: int) -> None:
     """XLA_FFI_Error* handler(XLA_FFI_CallFrame*): unpack the buffers and call `function`."""
     handler = ir.Function(function.module, ir.FunctionType(POINTER, [POINTER]), "handler")
     builder, frame = ir.IRBuilder(handler.append_basic_block()), handler.args[0]
@@ -96,5 +97,5 @@ def _emit_handler(function: ir.Function, results: int) -> None:
                 builder.store(I32(value), address(metadata, OFFSETS[f"XLA_FFI_Metadata.{name}"]))
             builder.ret(POINTER(None))
     inputs = buffers("CallFrame.args.args", len(function.args) - results)
-    builder.call(function, inputs + buffers("CallFrame.rets.rets", results))
+    builder.call(function, inputs + buffers("CallFrame.rets.rets", in_place + results)[in_place:])
     builder.ret(POINTER(None))

@@ -33,7 +33,7 @@ _LIBRARIES = {"jax", "jaxlib", "llvmlite", "numpy", "scipy", "ml_dtypes", "built
 _LIBRARIES |= {"typing", "abc"}
 _LIBRARIES |= {"collections", "contextlib", "dataclasses", "enum", "functools", "itertools"}
 _LIBRARIES |= {"operator", "_operator", "_functools", "numbers", "difflib", "reprlib", "types"}
-_LIBRARIES |= {"json", "re"}
+_LIBRARIES |= {"copy", "json", "re"}
 # They store and find what was computed, and have no part in it.
 _BYSTANDERS = {"xdyna.kernels.disk", "xdyna.kernels.identity", "xdyna.kernels.targets"}
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
@@ -189,7 +189,7 @@ class _Walk:
             self.words.append(name)
         elif kind is types.FunctionType:
             self.function(thing)
-        elif kind is types.ModuleType and (_is_library(thing.__name__) or thing.__name__ in _BYSTANDERS):
+        elif kind is types.ModuleType and _is_library(thing.__name__):
             self.words.append(thing.__name__)
         elif kind is types.ModuleType and _is_own(thing.__name__):
             offered = {k: v for k, v in vars(thing).items() if k[:2] != "__" and not _is_tool(v)}
@@ -219,11 +219,21 @@ class _Walk:
             raise _UnknownError(function)
         self.modules.add(module)
         named = [scope[name] for name in names if name in scope]
-        self.each("globals", named)
+        self.each("globals", (self.narrowed(each, names) for each in named))
         self.each("imports", (importlib.import_module(name) for name in names if _is_own(name)))
         for library in named:
             if type(library) is types.ModuleType and _is_library(library.__name__):
                 self.require_unreplaced(vars(library), names)
+
+    def narrowed(self, thing: Any, names: Iterable[str]) -> Any:
+        """Of a module, the members that a function names."""
+        if type(thing) is not types.ModuleType or not _is_own(thing.__name__):
+            return thing
+        if thing.__name__ in _BYSTANDERS:
+            return thing.__name__
+        self.modules.add(thing.__name__)
+        members = vars(thing)
+        return {k: members[k] for k in names if k in members and not inspect.ismodule(members[k])}
 
     def require_unreplaced(self, library: Mapping[str, Any], names: Iterable[str]) -> None:
         for member in (library[name] for name in names if name in library):

@@ -68,9 +68,18 @@ class Operands(NamedTuple):
     """The arguments of a one-item function, for all items."""
 
     nodes: Tree = None  # Nodal leaves
-    data: Tree = None  # as `Backend.pack` returns it, or flat arrays of one number per item
+    data: Tree = None  # as `Backend.pack` returns it, flat arrays of one number per item, or Alike
     state: Tree = None  # likewise
     shared: Tree = None
+
+
+class Call(NamedTuple):
+    """The arguments of `Backend.apply`."""
+
+    function: ItemFunction
+    items: Items
+    operands: Operands
+    into: Mapping[str, Nodal]
 
 
 class Backend(Protocol):
@@ -83,8 +92,11 @@ class Backend(Protocol):
     def pack(self, records: Tree) -> Tree:
         """Lay out host arrays whose first axis runs over the items."""
 
-    def blank(self, record: Tree, count: int) -> Tree:
-        """Under jit: `count` records of zeros, shaped like this one and laid out as by `pack`."""
+    def pack_pieces(self, pieces: Iterable[Tree], count: int) -> Tree:
+        """As `pack`, for `count` items that come some at a time, which bounds the memory."""
+
+    def repeated(self, record: Tree, count: int, xp: Any = np) -> Tree:
+        """As `pack`, for `count` copies of one record. On the host they take no memory."""
 
     def unpack(self, stored: Tree) -> Tree:
         """The inverse of `pack`, on the host or under jit."""
@@ -109,8 +121,24 @@ class Backend(Protocol):
         It may read such a field too, but only at nodes to which no other item adds.
         """
 
+    def apply_both(self, sweep: Call, call: Call) -> tuple[Outcome, Outcome]:
+        """As `in_turn` does, but it may interleave them.
+
+        The items of `sweep` are the numbers of nodal fields, which are its state.
+        """
+
     def sequence(self, function: Callable[..., Tree], *arguments: Tree) -> Tree:
         """Call a function that chains kernels, with arithmetic on their totals in between."""
+
+
+def in_turn(backend: Backend, first: Call, second: Call) -> tuple[Outcome, Outcome]:
+    """Where the second has a nodal field that is in the state of the first, it gets the new one."""
+    outcome = backend.apply(*first)
+    pairs = zip(*map(jax.tree.leaves, (first.operands.state, outcome.state)), strict=True)
+    new = {id(before): after for before, after in pairs}
+    nodes, into = jax.tree.map(lambda a: new.get(id(a), a), (second.operands.nodes, second.into))
+    operands = second.operands._replace(nodes=nodes)
+    return outcome, backend.apply(second.function, second.items, operands, into)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -115,8 +115,13 @@ class Lowering:
         self.simd = simd
         self.active = active or simd.constant(True, BOOL)  # the lanes whose results are kept
 
-    def evaluate(self, program: Any, arguments: Sequence[np.ndarray]) -> Values:
-        """Emit the code of a jaxpr, closed or not."""
+    def evaluate(
+        self, program: Any, arguments: Sequence[np.ndarray], lines: Sequence[ir.Value] = ()
+    ) -> Values:
+        """Emit the code of a jaxpr, closed or not.
+
+        The cache `lines` are fetched one by one along it. All at once, they would stall it.
+        """
         jaxpr = getattr(program, "jaxpr", program)
         known = dict(zip(jaxpr.invars, arguments, strict=True))
         for variable, value in zip(jaxpr.constvars, getattr(program, "consts", ()), strict=True):
@@ -126,7 +131,11 @@ class Lowering:
             dtype = atom.aval.dtype
             return self._constant(atom.val, dtype) if isinstance(atom, Literal) else known[atom]
 
-        for equation in needed(jaxpr)[0]:
+        equations = needed(jaxpr)[0]
+        for k, equation in enumerate(equations):
+            first, last = (n * len(lines) // len(equations) for n in (k, k + 1))
+            for line in lines[first:last]:
+                self.simd.prefetch(line)
             results = self._equation(equation, [read(atom) for atom in equation.invars])
             results = results if equation.primitive.multiple_results else [results]
             known.update(zip(equation.outvars, results, strict=True))

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from llvmlite import binding
 
-from xdyna.kernels import bookkeeping, disk, ffi, identity, targets
-from xdyna.kernels.blocked import Blocked, unpacked
+from xdyna.kernels import bookkeeping, disk, ffi, identity, rows, targets
+from xdyna.kernels.blocked import Blocked, joined, outlined, repeated, unpacked, with_alike_shared
 from xdyna.kernels.item import (
+    Call,
     ItemFunction,
     Items,
     Nodal,
@@ -21,10 +22,13 @@ from xdyna.kernels.item import (
     Outcome,
     Signature,
     Tree,
+    in_turn,
+    is_nodal,
     like,
+    node_width,
     trace,
 )
-from xdyna.kernels.loop import Buffers, emit_loop
+from xdyna.kernels.loop import Buffers, Stage, emit_kernel
 
 VECTOR_BYTES = 64 if binding.get_host_cpu_features().get("avx512f") else 32
 
@@ -48,10 +52,11 @@ class Native:
         np.concatenate(columns, axis=1, out=values)
         return Blocked(values, structure, tuple(leaf.shape[1:] for leaf in leaves))
 
-    def blank(self, record: Tree, count: int) -> Tree:
-        leaves, structure = jax.tree.flatten(record)
-        shape = (count // self.lanes, sum(map(np.size, leaves)), self.lanes)
-        return Blocked(jnp.zeros(shape, self.real), structure, tuple(map(np.shape, leaves)))
+    def pack_pieces(self, pieces: Iterable[Tree], count: int) -> Tree:
+        return joined(map(self.pack, pieces), 0, count // self.lanes)
+
+    def repeated(self, record: Tree, count: int, xp: Any = np) -> Tree:
+        return repeated(record, self.real, count // self.lanes, self.lanes, xp)
 
     def unpack(self, stored: Tree) -> Tree:
         return unpacked(stored)
@@ -63,70 +68,112 @@ class Native:
         nodes: int,
         changing: bool = False,
     ) -> list[Tree]:
-        """As (block, corner, lane)."""
-        return [
-            np.ascontiguousarray(table.reshape(-1, self.lanes, table.shape[1]).swapaxes(1, 2))
-            for table in connectivities
-        ]
+        return list(rows.linked(connectivities, nodes, self.lanes, changing))
 
     def apply(
         self, function: ItemFunction, items: Items, operands: Operands, into: Mapping[str, Nodal]
     ) -> Outcome:
-        data, state = jax.eval_shape(self.unpack, (operands.data, operands.state))
-        records = operands._replace(data=data, state=state)
-        signature = Signature.of(function, items.arity, records, self.real)
-        # A field that is both read and added to is passed once, or XLA would copy it.
-        read, names = jax.tree.leaves(operands.nodes), {id(into[k].values): k for k in into}
-        buffers = Buffers(
-            index=[items.count] + ([items.links] if items.arity else []),
-            nodes=[],
-            data=jax.tree.leaves(operands.data),
-            shared=[jnp.asarray(a, self.real) for a in jax.tree.leaves(operands.shared)],
-            state=jax.tree.leaves(operands.state),
-            into=[],
-        )
-        widths = Buffers(*(tuple(_numbers_per_item(a) for a in group) for group in buffers))
-        offered = tuple(names.get(id(a)) for a in read)
-        kernel = _kernel(signature, items.arity, widths, offered, self.lanes)
-        into = {name: into[name] for name in kernel.adds}
-        own = [a for a, name in zip(read, offered, strict=True) if name not in into]
-        *updated, totals = _call(kernel, buffers._replace(nodes=own, into=jax.tree.leaves(into)))
-        state, into = like((operands.state, into), updated)
-        layout = (dict.fromkeys(kernel.sums, 0), dict.fromkeys(kernel.maxima, 0))
-        return Outcome(state, into, *like(layout, list(totals)[1:]))
+        return self._run(Call(function, items, operands, into))[0]
+
+    def apply_both(self, sweep: Call, call: Call) -> tuple[Outcome, Outcome]:
+        if call.items.links.plan is None:
+            return in_turn(self, sweep, call)
+        first, second = self._run(sweep, call)
+        return first, second
 
     def sequence(self, function: Callable[..., Tree], *arguments: Tree) -> Tree:
         return bookkeeping.condensed(function, *arguments)
 
+    def _run(self, *calls: Call) -> list[Outcome]:
+        """In one kernel. State and accumulated fields are updated in place."""
+        arguments = _Arguments()
+        stages = tuple(self._stage(call, arguments) for call in calls)
+        swept = jax.tree.leaves(calls[-1].into, is_leaf=is_nodal)[:1] if calls[1:] else []
+        width = sum(node_width(field.components) for field in swept)
+        kernel = _kernel(stages, len(arguments.arrays), self.lanes, width)
+        count = 1 + sum(len(sums) + len(maxima) for _, sums, maxima in kernel.names)
+        new, totals = arguments.passed_to(kernel.target, count)
+        outcomes, total = [], iter(list(totals)[1:])
+        for call, stage, (adds, sums, maxima) in zip(calls, stages, kernel.names, strict=True):
+            into = {k: Nodal(new[n], call.into[k].components) for k, n in stage.places.into}
+            outcomes.append(
+                Outcome(
+                    like(call.operands.state, (new[n] for n in stage.places.state)),
+                    {name: into[name] for name in adds},
+                    *({name: next(total) for name in names} for names in (sums, maxima)),
+                )
+            )
+        return outcomes
 
-def _numbers_per_item(array: jax.Array) -> int:
-    return array.shape[1] if array.ndim == 3 else 1
+    def _stage(self, call: Call, arguments: "_Arguments") -> Stage:
+        (function, operands), items = with_alike_shared(call.function, call.operands), call.items
+        data, state = jax.tree.leaves(operands.data), jax.tree.leaves(operands.state)
+        shared = [jnp.asarray(a, self.real) for a in jax.tree.leaves(operands.shared)]
+        places = Buffers(
+            state=tuple(map(arguments.changed, state)),
+            into=tuple((k, arguments.changed(call.into[k].values)) for k in sorted(call.into)),
+            nodes=tuple(map(arguments.current, jax.tree.leaves(operands.nodes))),
+            index=tuple(map(arguments.read, jax.tree.leaves((items.count, items.links)))),
+            data=tuple(map(arguments.read, data)),
+            shared=tuple(map(arguments.read, shared)),
+        )
+        arguments.end_stage()
+        records = operands._replace(data=outlined(operands.data), state=outlined(operands.state))
+        widths = tuple(
+            tuple(a.shape[1] if a.ndim == 3 else 1 for a in own) for own in (data, state)
+        )
+        signature = Signature.of(function, items.arity, records, self.real)
+        return Stage(
+            signature, items.arity, items.links.sides if items.arity else (), places, widths
+        )
+
+
+class _Arguments:
+    """Gives each array its place. One that is changed is passed once, or XLA would copy it."""
+
+    def __init__(self) -> None:
+        self.arrays: list[Any] = []
+        self._changed: list[int] = []
+        self._swept: list[int] = []  # changed by an earlier stage
+
+    def read(self, array: Any) -> int:
+        self.arrays.append(array)
+        return len(self.arrays) - 1
+
+    def current(self, array: Any) -> int:
+        place = self._among(self._changed, array)
+        return self.read(array) if place is None else place
+
+    def changed(self, array: Any) -> int:
+        if (place := self._among(self._swept, array)) is None:
+            self._changed.append(place := self.read(array))
+        return place
+
+    def end_stage(self) -> None:
+        self._swept = list(self._changed)
+
+    def _among(self, places: list[int], array: Any) -> int | None:
+        return next((k for k in places if self.arrays[k] is array), None)
+
+    def passed_to(self, target: str, totals: int) -> tuple[dict[int, jax.Array], jax.Array]:
+        """The changed arrays by their places, and the totals."""
+        places = self._changed
+        results = [jax.ShapeDtypeStruct(self.arrays[k].shape, self.arrays[k].dtype) for k in places]
+        results.append(jax.ShapeDtypeStruct((totals,), np.float64))
+        aliases = {place: k for k, place in enumerate(places)}
+        *new, found = jax.ffi.ffi_call(target, results, input_output_aliases=aliases)(*self.arrays)
+        return dict(zip(places, new, strict=True)), found
 
 
 class _Kernel(NamedTuple):
-    """All that it takes to call one: its target, and the sorted names in its outcome."""
-
     target: str
-    adds: list[str]
-    sums: list[str]
-    maxima: list[str]
-
-
-def _call(kernel: _Kernel, buffers: Buffers) -> list[jax.Array]:
-    """State and accumulated fields are updated in place. The totals follow one unused entry."""
-    arguments = [array for group in buffers for array in group]
-    in_place = [*buffers.state, *buffers.into]
-    first = len(arguments) - len(in_place)
-    results = [jax.ShapeDtypeStruct(a.shape, a.dtype) for a in in_place]
-    results.append(jax.ShapeDtypeStruct((1 + len(kernel.sums) + len(kernel.maxima),), np.float64))
-    aliases = {first + k: k for k in range(len(in_place))}
-    return list(jax.ffi.ffi_call(kernel.target, results, input_output_aliases=aliases)(*arguments))
+    names: list[list[list[str]]]  # for each stage: sorted, of its additions, sums and maxima
 
 
 @functools.cache
 def _kernel(*request: Any) -> _Kernel:
     """With code from outside xdyna it is always traced, and only LLVM's work is saved."""
-    known = identity.identify(request, _emit, ffi.recipe()) if disk.folder() else None
+    known = identity.identify(request, emit_kernel, ffi.recipe()) if disk.folder() else None
     if known is None:
         return _built(*request)
     name = f"kernel_{known.digest}"
@@ -138,15 +185,8 @@ def _kernel(*request: Any) -> _Kernel:
     return kernel
 
 
-def _built(signature: Signature, *layout: Any) -> _Kernel:
-    loop, results, names = _emit(signature, *layout)
-    return _Kernel(ffi.register(loop, results, signature.function.__name__), *names)
-
-
-def _emit(signature: Signature, arity: int, widths: Buffers, offered: tuple, lanes: int) -> tuple:
-    """`offered` has, for each gathered field, its name among those that may be added to."""
-    adds, sums, maxima = map(sorted, trace(signature)[1][1:])
-    aliases = tuple(adds.index(name) if name in adds else None for name in offered)
-    widths = widths._replace(nodes=(1,) * aliases.count(None), into=(1,) * len(adds))
-    loop = emit_loop(signature, arity, widths, aliases, lanes)
-    return loop, len(widths.state) + len(adds) + 1, (adds, sums, maxima)
+def _built(stages: tuple[Stage, ...], *layout: int) -> _Kernel:
+    changed = {k for own in stages for k in (*own.places.state, *dict(own.places.into).values())}
+    function = emit_kernel(stages, *layout)
+    target = ffi.register(function, 1, stages[-1].signature.function.__name__, len(changed))
+    return _Kernel(target, [list(map(sorted, trace(own.signature)[1][1:])) for own in stages])

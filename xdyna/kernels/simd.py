@@ -32,6 +32,9 @@ class Simd(ir.IRBuilder):
         number = float(value) if dtype.kind == "f" else int(value)
         return self.vector(dtype)([number] * self.lanes)
 
+    def lane_numbers(self) -> ir.Constant:
+        return ir.VectorType(I32, self.lanes)(list(range(self.lanes)))
+
     def splat(self, value: ir.Value) -> ir.Value:
         empty = ir.VectorType(value.type, self.lanes)(ir.Undefined)
         return self.shuffle(self.insert_element(empty, value, I32(0)), empty, [0] * self.lanes)
@@ -73,9 +76,9 @@ class Simd(ir.IRBuilder):
         return entry.alloca(kind, I32(length))
 
     @contextlib.contextmanager
-    def repeat(self, times: ir.Value) -> Iterator[ir.Value]:
-        """A loop that yields its 64-bit counter."""
-        counter = self.variable(I64(0))
+    def repeat(self, times: ir.Value, counter: ir.Value | None = None) -> Iterator[ir.Value]:
+        """A loop that yields its 64-bit counter: from zero, or from where that variable stands."""
+        counter = counter or self.variable(I64(0))
         test, body, done = (self.append_basic_block() for _ in range(3))
         self.branch(test)
         self.position_at_end(test)

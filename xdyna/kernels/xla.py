@@ -5,7 +5,7 @@ No two threads add to one number, so there are no atomics and a GPU gives the sa
 
 import dataclasses
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -14,8 +14,9 @@ import numpy as np
 from jax import lax
 from jax.extend.core import jaxpr_as_fun
 
-from xdyna.kernels.blocked import Blocked, unpacked
+from xdyna.kernels.blocked import Blocked, joined, repeated, unpacked, with_alike_shared
 from xdyna.kernels.item import (
+    Call,
     ItemFunction,
     Items,
     Nodal,
@@ -23,6 +24,7 @@ from xdyna.kernels.item import (
     Outcome,
     Signature,
     Tree,
+    in_turn,
     is_nodal,
     like,
     node_width,
@@ -70,9 +72,11 @@ class Xla:
     def pack(self, records: Tree) -> Tree:
         return jax.tree.map(np.ascontiguousarray, _in_one_block(records, np, self.real))
 
-    def blank(self, record: Tree, count: int) -> Tree:
-        zeros = jax.tree.map(lambda a: jnp.zeros((count, *np.shape(a)), self.real), record)
-        return _in_one_block(zeros, jnp, self.real)
+    def pack_pieces(self, pieces: Iterable[Tree], count: int) -> Tree:
+        return joined(map(self.pack, pieces), 2, count)
+
+    def repeated(self, record: Tree, count: int, xp: Any = np) -> Tree:
+        return repeated(record, self.real, 1, count, xp)
 
     def unpack(self, stored: Tree) -> Tree:
         return unpacked(stored)
@@ -99,6 +103,7 @@ class Xla:
     def apply(
         self, function: ItemFunction, items: Items, operands: Operands, into: Mapping[str, Nodal]
     ) -> Outcome:
+        function, operands = with_alike_shared(function, operands)
         records = operands._replace(
             data=self.unpack(operands.data), state=self.unpack(operands.state)
         )
@@ -118,6 +123,9 @@ class Xla:
             {name: _assemble(into[name], each.add[name], items.links) for name in each.add},
             *_totals(each, items.count[0]),
         )
+
+    def apply_both(self, sweep: Call, call: Call) -> tuple[Outcome, Outcome]:
+        return in_turn(self, sweep, call)
 
     def sequence(self, function: Callable[..., Tree], *arguments: Tree) -> Tree:
         return function(*arguments)

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from xdyna import checks
 from xdyna.errors import XdynaError, listing
 from xdyna.mesh.topology import CELL_TYPES, SHEET_TYPES, CellType
 
-CHUNK = 1 << 14  # cells handled at once on the host, which bounds the temporaries
+CHUNK = 1 << 12  # cells handled at once on the host, which keeps the temporaries in the cache
 MOST_NODES = 2**29 - 64  # four numbers a node must be addressable with 32 bits
 
 
@@ -86,8 +86,12 @@ class Mesh:
         self.cells: Mapping[str, np.ndarray] = types.MappingProxyType(tables)
         self.node_ids = _ids("node_ids", node_ids, len(self.points))
         self.element_ids = _ids("element_ids", element_ids, sum(map(len, tables.values())))
-        every_cell = np.arange(len(self.element_ids), dtype=np.int32)
-        named = {"all": Region(nodes_of(self, every_cell), every_cell)}
+        every_cell = (
+            self.element_ids if element_ids is None else _ids("", None, len(self.element_ids))
+        )
+        used = nodes_of(self, every_cell)
+        every_node = node_ids is None and len(used) == len(self.points)
+        named = {"all": Region(self.node_ids if every_node else used, every_cell)}
         named |= {name: self._region(name, given) for name, given in (regions or {}).items()}
         self.regions: Mapping[str, Region] = types.MappingProxyType(named)
 
@@ -194,7 +198,7 @@ def nodes_of(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
     for block in blocks(mesh):
         rows = block.rows(cells)
         for chunk in chunks(len(rows)):
-            used[block.nodes[rows[chunk]]] = True
+            used[block.nodes.take(rows[chunk], axis=0).astype(np.intp)] = True
     return np.flatnonzero(used).astype(np.int32)
 
 
@@ -206,14 +210,18 @@ def connected(count: int, tables: Iterable[np.ndarray]) -> np.ndarray:
     return scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
 
 
+def at_corners(points: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """[corner, axis, cell], which NumPy works on far faster than on [cell, corner, axis]."""
+    return np.ascontiguousarray(points.take(nodes.T, axis=0).swapaxes(1, 2))
+
+
 def centroids(mesh: Mesh) -> np.ndarray:
-    return np.concatenate(
-        [
-            mesh.points[block.nodes[chunk]].mean(axis=1)
-            for block in blocks(mesh)
-            for chunk in chunks(len(block.nodes))
-        ]
-    )
+    centres = np.empty((len(mesh.element_ids), mesh.dimension))
+    for block in blocks(mesh):
+        own = centres[block.first : block.first + len(block.nodes)]
+        for chunk in chunks(len(own)):
+            own[chunk] = mesh.points.take(block.nodes[chunk].T, axis=0).mean(axis=0)
+    return centres
 
 
 def extent(mesh: Mesh) -> str:

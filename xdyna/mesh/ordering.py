@@ -37,9 +37,12 @@ class Ordering:
         return keys
 
     def _in_rows(self, bins: np.ndarray) -> np.ndarray:
-        """In 3D the rows are taken in tiles, so that the layer below is still in the cache."""
+        """In 3D the rows are taken in tiles, so that the layer below is still in the cache.
+
+        A cell counts as its last node, so none has nodes in a later tile.
+        """
         axes = sorted(range(len(bins)), key=lambda axis: -len(self._lines[axis]))
-        along, row, *layer = (np.searchsorted(self._lines[k], bins[k], "right") for k in axes)
+        along, row, *layer = (np.searchsorted(self._lines[k], bins[k] - 1) for k in axes)
         if layer:
             tile, row = np.divmod(row, ROWS_IN_TILE)
             row = (tile * 2 * BINS + layer[0]) * ROWS_IN_TILE + row
@@ -62,7 +65,7 @@ def bisect(centroids: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
     Berger and Bokhari (1987). It needs no graph of the mesh, which would take more memory than
     the run itself.
     """
-    subdomain = np.zeros(len(costs), np.int32)
+    subdomain = np.zeros(len(costs), np.int16)
 
     def split(cells: np.ndarray, first: int, pieces: int) -> None:
         if pieces == 1:

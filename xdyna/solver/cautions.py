@@ -79,7 +79,7 @@ def before(engine: Engine, until: float) -> Iterator[str]:
         if not isinstance(part, SolidPart | SheetPart):
             continue
         law = part.law
-        speed = math.sqrt(law.moduli(law.start()).young / law.density)
+        speed = math.sqrt(law.virgin_moduli().young / law.density)
         speed *= units.in_si(LENGTH) / units.in_si(TIME)
         if speed > FASTEST_WAVE:
             yield (

@@ -35,6 +35,7 @@ class Engine:
     def __init__(self, placement: Placement, until: float, dt: float | None) -> None:
         self.placement, self._until = placement, until
         self.problem = placement.problem(until, dt)
+        machine.return_freed_memory(placement.model.body.mass.nbytes)
         self._fields = placement.fields(self.problem)
         self._searcher = placement.zone and Searcher(placement, placement.zone)
         self._top, self._light = self._measure(), False

@@ -42,7 +42,9 @@ class Excerpt:
         mesh, part = model.mesh, np.zeros(len(model.body.volumes), np.int32)
         for group in model.every_group:
             part[group.cells] = group.number
-        part, ids = (a.repeat(pieces_per_cell(mesh)) for a in (part, mesh.element_ids))
+        ids = mesh.element_ids
+        if (pieces := pieces_per_cell(mesh)) > 1:
+            part, ids = part.repeat(pieces), ids.repeat(pieces)
         zero, varying = np.broadcast_to(real.type(0), part.shape), varying_fields(model)
         absent = {name: zero for name in OPTIONAL_FIELDS if name not in varying}
         return self.of({**absent, "part": part, "element_id": ids, "node_id": mesh.node_ids})

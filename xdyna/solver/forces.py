@@ -12,48 +12,89 @@ from xdyna.constraints.joint import Stroke
 from xdyna.elements.integration import Pace
 from xdyna.elements.linear import LinearSection
 from xdyna.elements.solid import spread_swelling
-from xdyna.kernels.item import ItemFunction, Nodal, Operands, Outcome, node_width
+from xdyna.kernels.item import Call, ItemFunction, Nodal, Operands, Outcome, node_width
 from xdyna.loads.face import Face
 from xdyna.loads.load import Clock
-from xdyna.solver import rigid_bodies, zone
-from xdyna.solver.freedoms import Inertia, Kinetics, inverse_or_zero
-from xdyna.solver.problem import Fields, Lending, Problem, from_every_subdomain
+from xdyna.solver import pressing, rigid_bodies
+from xdyna.solver.freedoms import Beat, Inertia, Kinetics, advance_freedom, inverse_or_zero
+from xdyna.solver.problem import Fields, Lending, Physics, Problem, from_every_subdomain
 from xdyna.tensor import Scalar
 
 PUSH = "push"
 
 
-def forces(
-    problem: Problem, fields: Fields, clock: Clock, top: Scalar
-) -> tuple[Fields, list[Outcome]]:
-    (subdomain, physics), outcomes = problem, []
-    displacement, velocity, force = (Nodal(field, physics.dimension) for field in fields.kinetics)
-    nodes = followed(problem, fields, {"displacement": displacement, "velocity": velocity})
+def moved_on(
+    problem: Problem, fields: Fields, beat: Beat, clock: Clock, top: Scalar
+) -> tuple[Fields, Mapping[str, Scalar], list[Outcome]]:
+    """Move the nodes, and find the forces there. Also returns the nodes' sums from before."""
+    subdomain, physics = problem
+    operands = Operands(data=fields.inertia, state=fields.kinetics, shared=beat)
+    sweep, first = Call(advance_freedom, subdomain.freedoms, operands, {}), None
+    if subdomain.ties is not None or getattr(physics.sections[0], "averaged", False):
+        moved = physics.backend.apply(*sweep)
+    else:  # nothing comes between the nodes and the first elements
+        nodes, force = _nodal(physics, fields.kinetics)
+        call = _elements(problem, fields, 0, nodes, force, clock, top)
+        moved, first = physics.backend.apply_both(sweep, call)
+    fields, outcomes = forces(problem, fields._replace(kinetics=moved.state), clock, top, first)
+    return fields, moved.sums, outcomes
+
+
+def _nodal(physics: Physics, kinetics: Kinetics) -> tuple[dict[str, Nodal], Nodal]:
+    displacement, velocity, force = (Nodal(field, physics.dimension) for field in kinetics)
+    return {"displacement": displacement, "velocity": velocity}, force
+
+
+def _pace(physics: Physics, clock: Clock) -> Pace:
     inverse_dt = inverse_or_zero(clock.behind)
-    pace = Pace(clock.behind, inverse_dt, inverse_dt * physics.rate_effects)
+    return Pace(clock.behind, inverse_dt, inverse_dt * physics.rate_effects)
+
+
+def _elements(
+    problem: Problem, fields: Fields, group: int, nodes: dict[str, Nodal], force: Nodal,
+    clock: Clock, top: Scalar,
+) -> Call:  # fmt: skip
+    (subdomain, physics), now = problem, fields.solids[group]
+    kernel, section, pace = subdomain.solids[group], physics.sections[group], _pace(physics, clock)
+    if getattr(section, "averaged", False):
+        operands = Operands(nodes, (kernel.data, now), None, (section, pace))
+        nodes = nodes | _swelling(problem, kernel, operands)
+    if (removal := physics.removals[group]) is not None:
+        pace = pace._replace(removal=1.0 * (clock.time + physics.removal_lead > removal))
+    data = (kernel.data, None if isinstance(section, LinearSection) else fields.measured[group])
+    operands = Operands(nodes, data, now, (section, pace, top))
+    return Call(kernel.function, kernel.items, operands, {"force": force})
+
+
+def forces(
+    problem: Problem, fields: Fields, clock: Clock, top: Scalar, first: Outcome | None = None
+) -> tuple[Fields, list[Outcome]]:
+    """`first` is the outcome of the first group of elements, if that has been run."""
+    (subdomain, physics), outcomes = problem, []
+    (nodes, force), pace = _nodal(physics, fields.kinetics), _pace(physics, clock)
+    nodes = followed(problem, fields, nodes)
+
+    def noted(outcome: Outcome) -> Any:
+        nonlocal force
+        outcomes.append(outcome)
+        force = outcome.add["force"]
+        return outcome.state
 
     def apply(function: ItemFunction, kernel: Any, *operands: Any) -> Any:
-        nonlocal force
-        outcomes.append(
-            physics.backend.apply(function, kernel.items, Operands(*operands), {"force": force})
-        )
-        force = outcomes[-1].add["force"]
-        return outcomes[-1].state
+        into = {"force": force}
+        return noted(physics.backend.apply(function, kernel.items, Operands(*operands), into))
 
     solids, loads = [], []
-    groups = (subdomain.solids, fields.measured, fields.solids, physics.sections, physics.removals)
-    for kernel, then, now, section, removal in zip(*groups, strict=True):
-        own = nodes
-        if getattr(section, "averaged", False):
-            own = nodes | _swelling(
-                problem, kernel, Operands(nodes, (kernel.data, now), None, (section, pace))
+    for k, removal in enumerate(physics.removals):
+        if k == 0 and first is not None:
+            outcome = first
+        else:
+            outcome = physics.backend.apply(
+                *_elements(problem, fields, k, nodes, force, clock, top)
             )
-        data = (kernel.data, None if isinstance(section, LinearSection) else then)
-        gone = None if removal is None else 1.0 * (clock.time + physics.removal_lead > removal)
-        shared = (section, pace._replace(removal=gone), top)
-        solids.append(apply(kernel.function, kernel, own, data, now, shared))
-        if gone is not None:
-            outcomes.append(Outcome(maxima={"removing": outcomes[-1].maxima["eroding"]}))
+        solids.append(noted(outcome))
+        if removal is not None:
+            outcomes.append(Outcome(maxima={"removing": outcome.maxima["eroding"]}))
     loaded = zip(subdomain.loads, fields.loads, fields.exposed, physics.sources, strict=True)
     for kernel, now, exposed, source in loaded:
         if source is None:
@@ -72,7 +113,7 @@ def forces(
         joints.append(apply(kernel.function, kernel, nodes, kernel.data, now, stroke))
         outcomes[-1] = _with_reactions(outcomes[-1], f"joint {k:06}" if named else None)
     if subdomain.contact is not None and touch is not None:
-        pressed = zone.press(physics, subdomain.contact, touch, nodes, force, pace.dt)
+        pressed = pressing.press(physics, subdomain.contact, touch, nodes, force, pace.dt)
         outcomes.append(_with_reactions(pressed, "surfaces"))
         force, touch = pressed.add["force"], pressed.state
     moved = (nodes["displacement"].values, nodes["velocity"].values)
@@ -163,7 +204,7 @@ def after_erosion(problem: Problem, fields: Fields, time: Scalar) -> tuple[Field
     fields = fields._replace(exposed=jax.tree.map(lambda slots: alive[slots], erodible.faces))
     if subdomain.contact is not None and fields.touch is not None:
         fields = fields._replace(
-            touch=zone.without_eroded(physics, subdomain.contact, fields.touch, alive)
+            touch=pressing.without_eroded(physics, subdomain.contact, fields.touch, alive)
         )
     if not erodible.changes_masses:
         return fields, 0.0

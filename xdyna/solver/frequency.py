@@ -5,7 +5,7 @@ more than ε is at most 1.648 √n exp(−(2k − 1)√ε) (Kuczyński and Woźn
 that the safety factor allows, that is below 1e-5 with a billion freedoms.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,8 +14,9 @@ from jax import lax
 
 from xdyna import machine
 from xdyna.elements.family import family
-from xdyna.kernels.item import Nodal, Operands
+from xdyna.kernels.item import ItemFunction, Nodal, Operands, Outcome
 from xdyna.solver.forces import assembled, followed
+from xdyna.solver.freedoms import Inertia
 from xdyna.solver.problem import (
     CUT,
     PROBLEM,
@@ -26,18 +27,19 @@ from xdyna.solver.problem import (
     on_every_subdomain,
 )
 from xdyna.solver.programs import Program
+from xdyna.tensor import Scalar
 
 ITERATIONS = 30
 
 
 def _product(
-    problem: Problem, fields: Fields, trial: jax.Array, measured: Any
+    problem: Problem, fields: Fields, trial: jax.Array, start: jax.Array, measured: Any
 ) -> tuple[jax.Array, Any, Any]:
-    """M⁻¹K times `trial`, each element's own frequencies, and the largest of those."""
+    """start − K·trial, each element's own frequencies, and the largest of those."""
     subdomain, physics = problem
     nodes = followed(problem, fields, {"trial": Nodal(trial, physics.dimension)})
     nodes["displacement"] = Nodal(fields.kinetics.displacement, physics.dimension)
-    force, outcomes = Nodal(jnp.zeros_like(trial), physics.dimension), []
+    force, outcomes = Nodal(start, physics.dimension), []
     for kernel, solid, own, section in zip(
         subdomain.solids, fields.solids, measured, physics.sections, strict=True
     ):
@@ -51,33 +53,60 @@ def _product(
     bound = from_every_subdomain(
         physics, jnp.stack([each.maxima["bound"] for each in outcomes])
     ).max()
-    # Scaled by the bound, so that squares stay within single precision.
-    scale = (-1 / bound).astype(trial.dtype)
-    product = assembled(problem, fields, force) * scale * fields.inertia.inverse_mass
-    return product, tuple(each.state for each in outcomes), bound
+    return assembled(problem, fields, force), tuple(each.state for each in outcomes), bound
+
+
+class _Vectors(NamedTuple):
+    """Two are enough, as the term of the basis vector before comes as a force."""
+
+    basis: Scalar
+    force: Scalar  # β·M times the basis vector before, less K times this one; then the residual
+
+
+def _project(_: None, inertia: Inertia, now: _Vectors, scale: Scalar) -> Outcome:
+    product = now.force * scale * inertia.inverse_mass
+    return Outcome(now._replace(force=product), sums={"alpha": inertia.mass * product * now.basis})
+
+
+def _orthogonalise(_: None, inertia: Inertia, now: _Vectors, alpha: Scalar) -> Outcome:
+    residual = now.force - alpha * now.basis
+    return Outcome(
+        now._replace(force=residual), sums={"square": inertia.mass * residual * residual}
+    )
+
+
+def _normalise(_: None, inertia: Inertia, now: _Vectors, shared: tuple[Scalar, Scalar]) -> Outcome:
+    beta, bound = shared
+    factor = jnp.where(beta > 100 * jnp.finfo(beta.dtype).eps, 1 / beta, 0)
+    return Outcome(_Vectors(now.force * factor, now.basis * inertia.mass * (beta * bound)))
 
 
 def _lanczos(problem: Problem, fields: Fields, measured: Any, noise: jax.Array) -> Any:
     def iterate(problem: Problem, fields: Fields, measured: Any, noise: jax.Array) -> Any:
-        inertia, real = fields.inertia, noise.dtype
+        subdomain, physics = problem
+        inertia = fields.inertia._replace(amplitude=None, driver=None)
 
-        def inner(a: jax.Array, b: jax.Array) -> jax.Array:
-            return from_every_subdomain(problem.physics, jnp.sum(inertia.mass * a * b)).sum()
+        def swept(function: ItemFunction, now: _Vectors, shared: Any) -> tuple[Any, ...]:
+            operands = Operands(None, inertia, now, shared)
+            outcome = physics.backend.apply(function, subdomain.freedoms, operands, {})
+            sums = [from_every_subdomain(physics, own).sum() for own in outcome.sums.values()]
+            return outcome.state, *sums
+
+        def following(now: _Vectors, alpha: Scalar, bound: Scalar) -> tuple[_Vectors, Scalar]:
+            now, square = swept(_orthogonalise, now, alpha)
+            return swept(_normalise, now, (jnp.sqrt(square), bound))[0], jnp.sqrt(square)
 
         def turn(carry: Any, _: None) -> Any:
-            residual, previous, measured = carry
-            beta = jnp.sqrt(inner(residual, residual))
-            basis = residual * jnp.where(beta > 100 * jnp.finfo(real).eps, 1 / beta, 0)
-            product, measured, bound = _product(problem, fields, basis, measured)
-            alpha = inner(product, basis)
-            return (product - alpha * basis - beta * previous, basis, measured), (
-                alpha,
-                beta,
-                bound,
-            )
+            now, measured = carry
+            force, measured, bound = _product(problem, fields, *now, measured)
+            # Scaled by the bound, so that squares stay within single precision.
+            now, alpha = swept(_project, now._replace(force=force), -1 / bound)
+            now, beta = following(now, alpha, bound)
+            return (now, measured), (alpha, beta, bound)
 
-        start = (noise * jnp.sqrt(inertia.inverse_mass), jnp.zeros_like(noise), measured)
-        (spare, _, measured), tridiagonal = lax.scan(turn, start, length=ITERATIONS)
+        start = _Vectors(jnp.zeros_like(noise), noise * jnp.sqrt(inertia.inverse_mass))
+        start = following(start, 0.0, 0.0)[0]
+        ((_, spare), measured), tridiagonal = lax.scan(turn, (start, measured), length=ITERATIONS)
         return measured, spare, tridiagonal
 
     takes, gives = (PROBLEM, CUT, CUT, CUT), (CUT, CUT, WHOLE)
@@ -97,7 +126,7 @@ def measure(problem: Problem, fields: Fields, noise: jax.Array) -> tuple[float, 
     machine.return_freed_memory(noise.nbytes)  # the compiler's, before the iteration takes its own
     measured, _, tridiagonal = compiled(*arguments)
     alphas, betas, bounds = (np.asarray(a, float) for a in tridiagonal)
-    matrix = np.diag(alphas) + np.diag(betas[1:], -1)
+    matrix = np.diag(alphas) + np.diag(betas[:-1], -1)
     share = np.linalg.eigvalsh(matrix)[-1] if np.isfinite(matrix).all() else np.nan
     # Where supports leave little or nothing free, the elements' own waves must still be followed.
     return float(np.maximum(share, 0.02) * bounds[0]), fields._replace(measured=measured)

@@ -5,14 +5,18 @@ import numpy as np
 from xdyna.elements import beam, undeformed
 from xdyna.elements.bar import BarGeometry
 from xdyna.elements.elastomer import ElastomerSection
+from xdyna.elements.linear import LinearSection
 from xdyna.elements.section import Geometry, Section
 from xdyna.elements.shell import ShellSection
 from xdyna.kernels.item import Tree
+from xdyna.mesh.mesh import chunks
 from xdyna.model.parts import BeamPart, SheetPart
 from xdyna.solver.discretise import Discretisation
 from xdyna.solver.groups import Group
 from xdyna.solver.masses import BarBounds, shell_geometry
 from xdyna.tensor import Vec
+
+LEAST_ALIKE = 4096
 
 
 def geometry_of(model: Discretisation, group: Group, rows: np.ndarray, bounds: BarBounds) -> Tree:
@@ -35,3 +39,19 @@ def geometry_of(model: Discretisation, group: Group, rows: np.ndarray, bounds: B
         return beam.geometry(part.law, tuple(map(Vec, axes)), lengths, halves)
     freed, tied = (own[nodes].max(axis=1) for own in (bounds.of_node, bounds.while_tied))
     return BarGeometry(Vec(spans.T), lengths, volumes / lengths, freed, tied)
+
+
+def are_alike(model: Discretisation, group: Group) -> bool:
+    """Whether its elements all have the constants of the first, and are worth a kernel that knows.
+
+    That of a linear element is then mere products with a stiffness.
+    """
+    part, few = group.part, len(group.cells) < LEAST_ALIKE
+    if few and not isinstance(group.section, LinearSection):
+        return False
+    if group.name == "bar2" or model.body.axisymmetric or model.ballast is not None:
+        return False
+    if isinstance(part, SheetPart) and np.ptp(part.thickness):
+        return False
+    tables = (group.nodes(chunk)[:, : group.corners] for chunk in chunks(len(group.cells)))
+    return undeformed.are_congruent(model.mesh.points, tables)

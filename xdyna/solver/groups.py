@@ -24,13 +24,12 @@ from xdyna.elements.shell import ShellSection
 from xdyna.elements.spectral import QUAD25
 from xdyna.errors import XdynaError, listing
 from xdyna.mesh import embedding
-from xdyna.mesh.mesh import Block, Mesh, bar_mask, blocks, chunks, sheet_mask
+from xdyna.mesh.mesh import Block, Mesh, bar_mask, blocks, sheet_mask
 from xdyna.mesh.rotors import Rotors
 from xdyna.mesh.selection import select_cells
 from xdyna.mesh.topology import CELL_TYPES
 from xdyna.model.model import Model
 from xdyna.model.parts import BarPart, BeamPart, Part, Reinforcement, SheetPart
-from xdyna.model.requests import MassScaling
 
 COLLAPSES_TO = {"hex8": "tet4", "quad4": "tri3"}
 
@@ -51,7 +50,9 @@ class Group:
 
     def nodes(self, rows: np.ndarray | slice) -> np.ndarray:
         """The nodes of a beam or a shell are followed by their rotors."""
-        return self.table[rows if self.first is None else self.cells[rows] - self.first]
+        if self.first is None:
+            return self.table[rows]
+        return self.table.take(self.cells[rows] - self.first, axis=0)
 
     @property
     def corners(self) -> int:
@@ -152,8 +153,7 @@ def groups_of(
                 if isinstance(section, FibreSection | ShellSection):
                     nodes = table if first is None else table[cells - first]
                     table, first = np.hstack([nodes, rotors.of_node[nodes]]), None
-                group = Group(part, number, name, cells, section, table, first)
-                yield group if model._every(MassScaling) else _sharing_geometry(mesh, group)
+                yield Group(part, number, name, cells, section, table, first)
 
 
 def by_removal(model: Model, groups: list[Group], ties: Ties | None) -> Iterator[Group]:
@@ -205,22 +205,14 @@ def by_rigidity(mesh: Mesh, groups: list[Group], bodies: list[np.ndarray]) -> li
     return groups if all(piece.rigid for piece in pieces) else pieces
 
 
-def _sharing_geometry(mesh: Mesh, group: Group) -> Group:
-    if not isinstance(section := group.section, LinearSection):
-        return group
-    tables = map(group.nodes, chunks(len(group.cells)))
-    geometry = undeformed.common_geometry(section.shape, mesh.points, tables)
-    return dataclasses.replace(group, section=dataclasses.replace(section, geometry=geometry))
-
-
 def _by_true_type(mesh: Mesh, block: Block, cells: np.ndarray) -> Iterator[tuple]:
     """A cell whose repeated nodes leave a simplex is run as one, which does not lock."""
-    cells = cells[block.holds(cells)]
+    cells = cells if (held := block.holds(cells)).all() else cells[held]
     if len(cells) and block.name in COLLAPSES_TO:
         rows, table = undeformed.as_simplices(mesh.points, block.nodes)
         own = np.isin(rows + block.first, cells)
         yield COLLAPSES_TO[block.name], rows[own] + block.first, table[own], None
-        cells = cells[~np.isin(cells, rows + block.first)]
+        cells = cells[~np.isin(cells, rows + block.first)] if len(rows) else cells
     if len(cells):
         yield block.name, cells, block.nodes, block.first
 

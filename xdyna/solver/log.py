@@ -5,10 +5,9 @@ import datetime
 import sys
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
-from rich import progress
-from rich.console import Console
 
 from xdyna import cluster, machine
 from xdyna.io.destination import Destination
@@ -114,7 +113,9 @@ def progress_display(
     """Yields a function to call with the time reached and the steps taken."""
     if quiet:
         yield lambda reached, steps: None
-    elif sys.stderr.isatty() and (console := Console(stderr=True)).is_interactive:
+    elif sys.stderr.isatty() and (console := _terminal()).is_interactive:
+        from rich import progress
+
         columns = (
             progress.BarColumn(),
             progress.TaskProgressColumn(),
@@ -131,6 +132,12 @@ def progress_display(
             )
     else:
         yield _PlainLines(start, until)
+
+
+def _terminal() -> Any:
+    from rich.console import Console
+
+    return Console(stderr=True)
 
 
 class _PlainLines:

@@ -1,7 +1,7 @@
 """Find static loads that would carry a piece of the model away."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from xdyna.constraints.rigid import motions
 from xdyna.errors import XdynaError

@@ -18,6 +18,7 @@ from xdyna.elements.family import family
 from xdyna.elements.linear import LinearSection
 from xdyna.elements.shell import ShellSection
 from xdyna.kernels.batch import Batch
+from xdyna.kernels.blocked import Alike
 from xdyna.kernels.item import Backend, ItemFunction, Items, Tree, node_width
 from xdyna.mesh.mesh import chunks
 from xdyna.solver import masses, rigid_bodies
@@ -25,7 +26,7 @@ from xdyna.solver import subdomains as cutting
 from xdyna.solver.discretise import Discretisation
 from xdyna.solver.erodible import Seated
 from xdyna.solver.freedoms import Inertia, Kinetics
-from xdyna.solver.geometry import geometry_of
+from xdyna.solver.geometry import are_alike, geometry_of
 from xdyna.solver.groups import Group
 from xdyna.solver.problem import (
     WHOLE,
@@ -48,6 +49,7 @@ class Placement:
         self.model, self.backend = model, backend
         self.devices = jax.sharding.Mesh(np.array(devices), (cutting.AXIS,))
         self.subdomains = cut_of(model, len(devices))
+        self._freedoms = self.subdomains.capacity * node_width(model.mesh.dimension)
         self.solids = [self._seat_by_cell(group.cells) for group in model.groups]
         self.loads = [self._seat(loading.batch) for loading in model.loadings]
         self.probes = [batch and self._seat(batch) for batch in model.probes.kernels]
@@ -65,12 +67,11 @@ class Placement:
 
     def problem(self, until: float, dt: float | None) -> Problem:
         model, real = self.model, self.backend.real
-        freedoms = self.subdomains.capacity * node_width(model.mesh.dimension)
         loads = zip(model.loadings, self.loads, strict=True)
         joints, surfaces, bodies = model.connections
         subdomain = Subdomain(
             solids=tuple(map(self._elements, model.groups, self.solids)),
-            freedoms=self._cut([Items(np.array([freedoms], np.int32))] * self.devices.size),
+            freedoms=self._cut([Items(np.array([self._freedoms], np.int32))] * self.devices.size),
             loads=tuple(self._batch(loading.batch, seats) for loading, seats in loads),
             ties=self._ties(),
             erodible=self._erodible(),
@@ -119,13 +120,13 @@ class Placement:
     def fields(self, problem: Problem) -> Fields:
         """Undeformed and at rest."""
         model, erodible = self.model, problem.subdomain.erodible
-        at_rest = np.broadcast_to(0.0, model.shape)
+        at_rest = np.broadcast_to(self.backend.real.type(0), self._freedoms)
         joints, _, bodies = model.connections
         solids = list(zip(model.groups, self.solids, strict=True))
         loads = zip(model.loadings, self.loads, strict=True)
         faces = erodible.faces if erodible else (None,) * len(self.loads)
         return Fields(
-            Kinetics(*(self.nodal(at_rest) for _ in Kinetics._fields)),
+            Kinetics(*(self._cut([at_rest] * self.devices.size) for _ in Kinetics._fields)),
             self.inertia(),
             tuple(self._states(group.section.start(), seats) for group, seats in solids),
             tuple(self._states(group.section.unmeasured(), seats) for group, seats in solids),
@@ -165,11 +166,8 @@ class Placement:
         return self.nodal(np.random.default_rng(0).standard_normal(self.model.shape, np.float32))
 
     def nodal(self, field: np.ndarray, owner_only: bool = False) -> jax.Array:
-        def local(k: int) -> np.ndarray:
-            mine = field * (self.subdomains.of_node == k)[:, None] if owner_only else field
-            return self.subdomains.localise(mine, k, self.backend.real)
-
-        return self._cut(map(local, range(self.devices.size)))
+        real, every = self.backend.real, range(self.devices.size)
+        return self._cut(self.subdomains.localise(field, k, real, owner_only) for k in every)
 
     def whole(self, tree: Tree) -> Tree:
         """The same on every device. Python numbers become doubles."""
@@ -210,9 +208,9 @@ class Placement:
         function: ItemFunction,
         seats: Seats,
         nodes: Callable[[np.ndarray], np.ndarray],
-        data: Callable[[np.ndarray], Tree],
+        packed: Callable[[np.ndarray], Tree],
     ) -> Placed:
-        """`nodes` and `data` give the connectivity and the constants of some rows of the items."""
+        """`nodes` and `packed` give the connectivity and the constants of some of the items."""
         capacity, counts, tables = self.subdomains.capacity, [len(rows) for rows in seats.rows], []
         for k, rows in enumerate(seats.filled()):
             tables.append(self.subdomains.local_numbers(k)[nodes(rows)])
@@ -221,7 +219,7 @@ class Placement:
         items = self._cut(
             Items(np.array([n], np.int32), each, tables[0].shape[1]) for n, each in links
         )
-        constants = self._cut(self.backend.pack(data(rows)) for rows in seats.filled())
+        constants = self._cut(map(packed, seats.filled()))
         return Placed(items, constants, function, seats.capacity)
 
     def _batch(self, batch: Batch | None, seats: Any) -> Any:
@@ -231,24 +229,19 @@ class Placement:
             batch.function,
             seats,
             batch.nodes.__getitem__,
-            lambda rows: jax.tree.map(lambda a: a[rows], batch.data),
+            lambda rows: self.backend.pack(jax.tree.map(lambda a: a[rows], batch.data)),
         )
 
     def _elements(self, group: Group, seats: Seats) -> Placed:
+        alike, real = are_alike(self.model, group), self.backend.real
+
+        def of(rows: np.ndarray) -> Tree:
+            return geometry_of(self.model, group, rows, self.bar_bounds)
+
         def geometry(rows: np.ndarray) -> Tree:
-            if getattr(group.section, "geometry", None) is not None:
-                return None
-            for chunk in chunks(len(rows)):
-                columns, structure = jax.tree.flatten(
-                    geometry_of(self.model, group, rows[chunk], self.bar_bounds)
-                )
-                if chunk.start == 0:
-                    table = [
-                        np.empty((len(rows), *c.shape[1:]), self.backend.real) for c in columns
-                    ]
-                for whole, column in zip(table, columns, strict=True):
-                    whole[chunk] = column
-            return jax.tree.unflatten(structure, table)
+            if alike:
+                return Alike.of(of(np.zeros(1, int)), real)
+            return self.backend.pack_pieces((of(rows[own]) for own in chunks(len(rows))), len(rows))
 
         return self._placed(family(group.section).step, seats, group.nodes, geometry)
 
@@ -287,14 +280,15 @@ class Placement:
         return batch and self._states(batch.state, seats)
 
     def _states(self, one: Tree, seats: Seats) -> Tree:
-        every = jax.tree.map(lambda a: np.broadcast_to(a, (seats.capacity, *np.shape(a))), one)
-        return self._cut(self.backend.pack(every) for _ in seats.rows)
+        return self._cut(self.backend.repeated(one, seats.capacity) for _ in seats.rows)
 
     def inertia(self) -> Inertia:
         held, amplitude, driver, _ = self.model.restraints
         mass = masses.on_hosts(self.model.own_mass(), self.model.ties)
+        inverse = np.divide(1, mass, out=np.zeros_like(mass), where=mass > 0)
+        with np.errstate(over="ignore"):  # reported when the step turns out unusable
+            inverse = np.where(held, 0, inverse.astype(self.backend.real)[:, None])
         mass = np.broadcast_to(mass[:, None], held.shape)
-        inverse = np.divide(1, mass, out=np.zeros(held.shape), where=~held & (mass > 0))
         drive = jax.tree.map(self.nodal, (amplitude, driver))
         return Inertia(self.nodal(mass, owner_only=True), self.nodal(inverse), *drive)
 

@@ -11,11 +11,10 @@ import numpy as np
 from jax import lax
 
 from xdyna.elements.section import Section
-from xdyna.kernels.item import ItemFunction, Operands, Outcome
+from xdyna.kernels.item import ItemFunction, Outcome
 from xdyna.loads.load import Clock
 from xdyna.solver import courant
-from xdyna.solver.forces import forces
-from xdyna.solver.freedoms import advance_freedom
+from xdyna.solver.forces import moved_on
 from xdyna.solver.problem import Fields, Problem
 from xdyna.solver.step import beat_of, merged, observe
 from xdyna.tensor import Scalar, Sym
@@ -57,10 +56,8 @@ def run(given: Given, laws: list[Any], factors: Any, parts: tuple[int, ...], ste
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def step(fields: Fields, n: jax.Array) -> tuple[Fields, Any]:
         beat = beat_of(physics, clock_at(n - 1))
-        operands = Operands(data=inertia, state=fields.kinetics, shared=beat)
-        moved = physics.backend.apply(advance_freedom, problem.subdomain.freedoms, operands, {})
-        fields = fields._replace(kinetics=moved.state, inertia=inertia)
-        fields, outcomes = forces(problem, fields, clock_at(n), top)
+        fields = fields._replace(inertia=inertia)
+        fields, _, outcomes = moved_on(problem, fields, beat, clock_at(n), top)
         fields, reactions = observe(problem, fields, clock_at(n))
         maxima = lax.stop_gradient(merged([each.maxima for each in outcomes], jnp.maximum))
         limit = courant.limit(top + maxima.get("stiffening", 0.0), maxima.get("damping", 0.0))

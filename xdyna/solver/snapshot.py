@@ -50,7 +50,7 @@ def _on_devices(problem: Problem, state: State) -> Any:
         nodes = {"displacement": Nodal(fields.kinetics.displacement, physics.dimension)}
         for own, kernel, section in zip(solids, subdomain.solids, physics.sections, strict=True):
             if isinstance(section, LinearSection):
-                blank = physics.backend.blank(section.unstressed(), kernel.capacity)
+                blank = physics.backend.repeated(section.unstressed(), kernel.capacity, jnp)
                 operands = Operands(nodes, kernel.data, blank, section)
                 found = physics.backend.apply(recover_stress, kernel.items, operands, {})
                 own["stress"] = physics.backend.unpack(found.state)

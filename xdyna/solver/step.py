@@ -17,8 +17,8 @@ from xdyna.kernels.xla import loop_options
 from xdyna.loads.load import Clock
 from xdyna.solver import courant
 from xdyna.solver.energy import ENERGIES
-from xdyna.solver.forces import PUSH, after_erosion, forces
-from xdyna.solver.freedoms import Beat, advance_freedom
+from xdyna.solver.forces import PUSH, after_erosion, moved_on
+from xdyna.solver.freedoms import Beat
 from xdyna.solver.problem import (
     CELL_NUMBERS,
     CUT,
@@ -60,11 +60,8 @@ def beat_of(physics: Physics, clock: Clock) -> Beat:
 
 def step(problem: Problem, state: State) -> tuple[State, Sample]:
     """Move the nodes from step n to n + 1, and find the forces there. The sample is that of n."""
-    (subdomain, physics), (fields, progress) = problem, state
+    physics, (fields, progress) = problem.physics, state
     clock = progress.clock
-    operands = Operands(data=fields.inertia, state=fields.kinetics, shared=beat_of(physics, clock))
-    moved = physics.backend.apply(advance_freedom, subdomain.freedoms, operands, {})
-
     # The step is chosen from the limit of one step earlier: the blast load must know it before
     # the subdomains meet, and they should meet only once.
     time = jnp.where(
@@ -73,13 +70,13 @@ def step(problem: Problem, state: State) -> tuple[State, Sample]:
     later = Clock(
         time, clock.ahead, progress.courant.next_step(physics.until - time, physics.fixed_dt)
     )
-    fields, outcomes = forces(
-        problem, fields._replace(kinetics=moved.state), later, progress.courant.top
+    fields, nodal, outcomes = moved_on(
+        problem, fields, beat_of(physics, clock), later, progress.courant.top
     )
     fields, reactions = observe(problem, fields, later)
 
     works = merged([each.sums for each in outcomes], jnp.add)
-    sums = (moved.sums, works, reactions, _probed_cells(problem, fields, progress.cells.shape))
+    sums = (nodal, works, reactions, _probed_cells(problem, fields, progress.cells.shape))
     maxima = merged([each.maxima for each in outcomes], jnp.maximum)
     (nodal, works, reactions, cells), maxima = _over_subdomains(physics, sums, maxima)
     if pushes := [works[k] for k in sorted(works) if k.startswith(PUSH)]:

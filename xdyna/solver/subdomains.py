@@ -17,7 +17,7 @@ from jax import lax
 from xdyna.constraints.ties import Ties
 from xdyna.kernels.item import ITEM_MULTIPLE, Nodal, node_width
 from xdyna.mesh import ordering
-from xdyna.mesh.mesh import Mesh, centroids, nodes_of
+from xdyna.mesh.mesh import Mesh, centroids, chunks, nodes_of
 from xdyna.mesh.rotors import Rotors
 from xdyna.pytree import pytree, static
 from xdyna.tensor import total
@@ -43,12 +43,18 @@ class Subdomains:
         numbers[self.nodes[subdomain]] = np.arange(len(self.nodes[subdomain]), dtype=np.int32)
         return numbers
 
-    def localise(self, field: np.ndarray, subdomain: int, real: np.dtype) -> np.ndarray:
+    def localise(
+        self, field: np.ndarray, subdomain: int, real: np.dtype, owner_only: bool = False
+    ) -> np.ndarray:
         """A field [node, component] as that subdomain stores it."""
         nodes, components = self.nodes[subdomain], field.shape[1]
         rows = np.zeros((self.capacity, node_width(components)), real)
-        for component in range(components):
-            rows[: len(nodes), component] = field[nodes, component]
+        for chunk in chunks(len(nodes)):
+            own = nodes[chunk].astype(np.intp)
+            for component in range(components):  # far quicker than whole rows
+                rows[chunk, component] = field[:, component][own]
+        if owner_only:
+            rows[np.flatnonzero(self.of_node[nodes[: self.shared[subdomain]]] != subdomain)] = 0
         return rows.ravel()
 
     def collect(self, values: np.ndarray, components: int) -> np.ndarray:
@@ -56,7 +62,10 @@ class Subdomains:
         field = np.zeros((len(self.of_node), components), values.dtype)
         pieces = values.reshape(len(self.nodes), self.capacity, -1)
         for nodes, rows in zip(self.nodes[::-1], pieces[::-1], strict=True):
-            field[nodes] = rows[: len(nodes), :components]
+            for chunk in chunks(len(nodes)):
+                own = nodes[chunk].astype(np.intp)
+                for component in range(components):
+                    field[:, component][own] = rows[chunk, component]
         return field
 
 
@@ -80,7 +89,7 @@ def cut(
     if len(rotors.anchors):
         numbers = np.arange(rotors.first, rotors.end, dtype=np.int32)
         members = [np.r_[nodes, numbers[np.isin(rotors.anchors, nodes)]] for nodes in members]
-    sharers, owner = np.zeros(rotors.end, np.int32), np.full(rotors.end, -1, np.int32)
+    sharers, owner = np.zeros(rotors.end, np.int16), np.full(rotors.end, -1, np.int16)
     for subdomain, nodes in reversed(list(enumerate(members))):
         sharers[nodes] += 1
         owner[nodes] = subdomain
