@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from xdyna.io.decks import abaqus, lsdyna
+from xdyna.readers.decks import abaqus, lsdyna
 
 PAGE = Path(__file__).with_suffix(".md")
 OPENING = """# Supported keywords

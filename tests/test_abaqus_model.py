@@ -17,9 +17,9 @@ from abaqus_jobs import (
 )
 
 import xdyna as xd
-from xdyna.io.decks.abaqus import KEYWORDS
 from xdyna.loads.nodal import NodalForces
 from xdyna.loads.pressure import FacePressures
+from xdyna.readers.decks.abaqus import KEYWORDS
 from xdyna.solver.discretise import discretise
 
 

@@ -5,8 +5,8 @@ import pytest
 from models import UNIT, assert_balanced, assert_close, distorted, grid, momentum, run, solid
 
 import xdyna as xd
-from xdyna.io.decks.conditions import Conditions
 from xdyna.mesh.selection import outer_faces
+from xdyna.readers.decks.conditions import Conditions
 from xdyna.solver.discretise import discretise
 from xdyna.solver.fingerprint import differences, fingerprint
 

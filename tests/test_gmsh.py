@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import xdyna as xd
 from xdyna.errors import XdynaError, XdynaWarning
-from xdyna.io import gmsh_source
-from xdyna.io.meshes import read_mesh
 from xdyna.mesh.selection import select_faces
+from xdyna.readers import gmsh_source
+from xdyna.readers.meshes import read_mesh
 from xdyna.solver.discretise import discretise
 
 POINT, LINE, TRI, QUAD, TET, HEX, WEDGE, PYRAMID, TET10 = 15, 1, 2, 3, 4, 5, 6, 7, 11

@@ -5,7 +5,7 @@ import pytest
 from lsdyna_decks import BAR, CORNERS, CUBE, SEEDS, card, deck, fuzz, mesh_cards, read
 
 import xdyna as xd
-from xdyna.io.decks import lsdyna
+from xdyna.readers.decks import lsdyna
 from xdyna.solver.discretise import discretise
 
 IDS = list(range(10000001, 10000009))

@@ -22,7 +22,6 @@ from xdyna.contact.plane import RigidPlane
 from xdyna.contact.surfaces import Contact
 from xdyna.elements.erosion import Erosion
 from xdyna.errors import XdynaError, XdynaWarning
-from xdyna.io.meshes import read_mesh, read_model
 from xdyna.io.result import Result
 from xdyna.io.result_reader import read_result
 from xdyna.io.tables import read_curve
@@ -30,7 +29,6 @@ from xdyna.library import material
 from xdyna.loads.conwep import Conwep
 from xdyna.loads.history import chirp, curve, harmonic, ramp, ricker, tone_burst
 from xdyna.loads.kingery_bulmash import blast
-from xdyna.loads.lamb_wave import LambWave
 from xdyna.loads.members import LineLoad, Moment
 from xdyna.loads.nodal import Force, Gravity
 from xdyna.loads.pressure import Pressure
@@ -52,10 +50,12 @@ from xdyna.model.requests import (
     Reaction,
     StrainProbe,
 )
+from xdyna.readers.meshes import read_mesh, read_model
 from xdyna.solver.run import pushdown, relax, run
 from xdyna.solver.simulation import Simulation
 from xdyna.version import __version__
 from xdyna.waves.half_plane import half_plane_response
+from xdyna.waves.lamb_wave import LambWave
 from xdyna.waves.lines import line
 from xdyna.waves.plate import Plate
 from xdyna.waves.wavefield import Wavefield

@@ -18,7 +18,7 @@ from xdyna.analysis.report.symbols import constants
 from xdyna.doctor.examination import examine
 from xdyna.errors import XdynaError, XdynaWarning, unknown_name
 from xdyna.io.destination import checked_path
-from xdyna.io.meshes import DECKS, read_model
+from xdyna.readers.meshes import DECKS, read_model
 from xdyna.solver.job import LAUNCH, Launch, ModelChecked
 from xdyna.solver.keeper import RunStoppedError
 from xdyna.solver.run import run

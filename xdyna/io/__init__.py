@@ -1,1 +1,1 @@
-"""Readers of meshes, and the result file."""
+"""The result file, checkpoints, pictures, and text as people save it."""

@@ -1,1 +1,1 @@
-"""Guided waves in plates, on the host."""
+"""Guided waves in plates: their theory, their launching and their measurement."""

@@ -1,0 +1,1 @@
+"""Meshes and models from the files of other programs."""
