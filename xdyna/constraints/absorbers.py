@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from xdyna import checks
 from xdyna.elements.shape import cofactors
@@ -94,7 +94,7 @@ def depths(body: Body, layer: AbsorbingLayer) -> tuple[np.ndarray, np.ndarray]:
     edge, reach = points[np.unique(faces.nodes)], layer.thickness
     near = (points >= edge.min(axis=0) - reach) & (points <= edge.max(axis=0) + reach)
     nodes = np.flatnonzero(near.all(axis=1) & (body.mass[: len(points)] > 0))
-    distances = KDTree(edge).query(points[nodes], distance_upper_bound=reach)[0]
+    distances = scipy.spatial.KDTree(edge).query(points[nodes], distance_upper_bound=reach)[0]
     inside = np.isfinite(distances)
     if inside.sum() in (len(edge), len(body.mesh.regions["all"].nodes)):
         fault = "less than one element" if inside.sum() == len(edge) else "the whole body"

@@ -3,7 +3,7 @@
 import dataclasses
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from xdyna import checks
 from xdyna.constraints.ties import Ties
@@ -49,7 +49,7 @@ def tied(mesh: Mesh, given: Tie) -> tuple[Ties, str | None]:
     nodes, corners = np.setdiff1d(wanted, hosts), mesh.points[faces.nodes]
     sizes = np.linalg.norm(np.ptp(corners, axis=1), axis=1)
     gaps = GAP * sizes if given.gap is None else np.full(len(sizes), given.gap)
-    distances, nearest = KDTree(corners.mean(axis=1)).query(
+    distances, nearest = scipy.spatial.KDTree(corners.mean(axis=1)).query(
         mesh.points[nodes], range(1, NEAREST + 1), distance_upper_bound=(sizes + gaps).max()
     )
     row, face = np.nonzero(np.isfinite(distances))[0], nearest[np.isfinite(distances)]
@@ -106,7 +106,9 @@ def tied(mesh: Mesh, given: Tie) -> tuple[Ties, str | None]:
 def over_faces(points: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, ...]:
     """[point, k] for the nearest faces in 3D: which they are, how far it is off their plane, and
     how far outside their edges."""
-    faces = KDTree(corners.mean(axis=1)).query(points, range(1, min(NEAREST, len(corners)) + 1))[1]
+    faces = scipy.spatial.KDTree(corners.mean(axis=1)).query(
+        points, range(1, min(NEAREST, len(corners)) + 1)
+    )[1]
     around = corners[faces] - points[:, None, None]
     normals = np.cross(around[:, :, 2] - around[:, :, 0], around[:, :, 3] - around[:, :, 1])
     normals /= np.linalg.norm(normals, axis=2, keepdims=True)

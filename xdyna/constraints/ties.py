@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.sparse
+import scipy
 
 from xdyna.kernels.item import Outcome
 from xdyna.tensor import Scalar, Vec, combine

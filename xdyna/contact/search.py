@@ -6,10 +6,10 @@ holds until one leaves its sphere, as in Verlet's (1967) lists.
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from xdyna.contact.pair import LAG, RIM
 from xdyna.contact.surfaces import Surfaces
@@ -176,13 +176,13 @@ def _meeting_spheres(
 ) -> Iterator[tuple[np.ndarray, np.ndarray] | None]:
     """Spheres of like size go in one tree, so that a few large ones cost little."""
 
-    def classes(places: np.ndarray, own: np.ndarray) -> Iterator[tuple[np.ndarray, KDTree, float]]:
+    def classes(places: np.ndarray, own: np.ndarray) -> Iterator[tuple[np.ndarray, Any, float]]:
         levels = np.floor(np.log2(own / np.median(own)) * 1.5 + 0.5) if len(own) else own
         for level in np.unique(levels):
             rows = np.flatnonzero(levels == level)
             yield (
                 rows,
-                KDTree(places[rows], balanced_tree=False, compact_nodes=False),
+                scipy.spatial.KDTree(places[rows], balanced_tree=False, compact_nodes=False),
                 own[rows].max(),
             )
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from xdyna.errors import XdynaError, listing
 from xdyna.mesh.locate import Location, locate
@@ -100,7 +100,7 @@ def hosted(mesh: Mesh, bars: np.ndarray, hosts: np.ndarray | None) -> tuple[np.n
 def on_nodes(mesh: Mesh, name: str, lines: Sequence[np.ndarray]) -> Strands:
     """From each node of the mesh that a line passes through to the next."""
     used, tables, owners = mesh.regions["all"].nodes, [], []
-    tree = KDTree(mesh.points[used])
+    tree = scipy.spatial.KDTree(mesh.points[used])
     for start, span, line in zip(*_Legs.of(lines), strict=True):
         length = np.linalg.norm(span)
         near = used[tree.query_ball_point(start + span / 2, length * (0.5 + ON_LINE))]

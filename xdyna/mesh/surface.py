@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from xdyna import checks
 from xdyna.errors import XdynaError, listing
@@ -46,7 +46,7 @@ def surface(mesh: Mesh, place: Any = 0.0) -> Mesh:
 def _first_at_place(mesh: Mesh, points: np.ndarray) -> np.ndarray:
     """Nodes that already coincided, as along a crack, stay apart."""
     near = COINCIDENT * np.ptp(points, axis=0).max()
-    tree = KDTree(points)
+    tree = scipy.spatial.KDTree(points)
     if (crowds := tree.query_ball_point(points, near, return_length=True)).max() > 10_000:
         raise XdynaError(
             f"A surface's function puts the nodes {listing(mesh.node_ids[crowds > 10_000])} at one "

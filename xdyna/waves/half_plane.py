@@ -17,6 +17,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import scipy
 
 from xdyna import checks
 from xdyna import units as unit_systems
@@ -92,7 +93,6 @@ class _Kernel:
     """The integrals of Im h over p, up to p = `reach`."""
 
     def __init__(self, a: float, reach: float) -> None:
-        from scipy.interpolate import make_interp_spline  # slow to import
 
         self._a, self._pole = a, 1 / rayleigh_ratio(a)
         # Residues, by the trapezoidal rule round the pole.
@@ -104,7 +104,7 @@ class _Kernel:
         p = np.concatenate([[a + 1e-13], a + (1 - a) * crowded, 1 + crowded, far])
         p = p[abs(p - self._pole) > 1e-5]
         rest = (_integrand(a, p + 0j) - self._residue / (p - self._pole)[:, None]).imag
-        line = make_interp_spline(p, rest, k=1)
+        line = scipy.interpolate.make_interp_spline(p, rest, k=1)
         self._once, self._twice = line.antiderivative(1), line.antiderivative(2)
 
     def step(self, p: np.ndarray) -> np.ndarray:
@@ -139,14 +139,13 @@ def _convolved(
     kernel: _Kernel, force: Callable[[np.ndarray], np.ndarray], times: np.ndarray, transit: float
 ) -> np.ndarray:
     """Exact for a force of straight lines, which are shortened until the answer settles."""
-    from scipy.signal import fftconvolve  # slow to import
 
     previous = np.full((len(times), 2), np.inf)
     for intervals in _INTERVALS:
         grid, dt = np.linspace(0, times.max(), intervals + 1, retstep=True)
         samples = force(grid)
         mean_step = np.diff(kernel.ramp(grid / transit), axis=0) * (transit / dt)
-        sums = fftconvolve(np.diff(samples)[:, None], mean_step, axes=0)[:intervals]
+        sums = scipy.signal.fftconvolve(np.diff(samples)[:, None], mean_step, axes=0)[:intervals]
         result = np.stack([np.interp(times, grid, np.append(0, each)) for each in sums.T], axis=1)
         result += samples[0] * kernel.step(times / transit)
         change, peak = abs(result - previous).max(), max(abs(sums).max(), abs(result).max())

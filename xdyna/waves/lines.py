@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 import numpy as np
+import scipy
 
 from xdyna import checks
 from xdyna.errors import XdynaError
@@ -94,7 +95,6 @@ def _outward(points: np.ndarray, start: np.ndarray, along: np.ndarray) -> np.nda
 
 
 def _evenly(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    from scipy.interpolate import make_interp_spline
 
     steps = np.diff(time)
     if steps[-1] < 0.999 * steps[-2]:  # cut short to end the run on time
@@ -102,4 +102,4 @@ def _evenly(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarra
     even = np.linspace(time[0], time[-1], len(time))
     if np.abs(time - even).max() < 1e-6 * steps.mean():
         return even, values
-    return even, make_interp_spline(time, values, k=5)(even)
+    return even, scipy.interpolate.make_interp_spline(time, values, k=5)(even)

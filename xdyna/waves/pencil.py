@@ -9,7 +9,7 @@ import dataclasses
 import functools
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 MOST_WAVES = 10
 EXACT = 1e-6  # a misfit that no further wave is sought to explain
@@ -110,7 +110,7 @@ def _refined(first: Fit) -> Fit:
         columns = np.stack([slopes.T, 1j * slopes.T], axis=1).reshape(len(parts), -1)
         return np.ascontiguousarray(columns).view(float).T
 
-    found = least_squares(
+    found = scipy.optimize.least_squares(
         lambda parts: at(tuple(parts)).residual.view(float),
         first.wavenumbers.view(float),
         jacobian,

@@ -8,7 +8,7 @@ Rayleigh-Lamb equations have neither poles nor false roots in the form
 """
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 # Below this ω/cs the antisymmetric terms cancel, and the eigenproblem is the more accurate.
 _LONG_WAVE = 0.05

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betainc
+import scipy
 
 from xdyna import checks
 from xdyna.errors import XdynaError
@@ -35,7 +35,7 @@ def within(time: np.ndarray, window: Any) -> slice:
 
 def _fade(share: np.ndarray) -> np.ndarray:
     """From 0 to 1 with four derivatives zero at each end, so that little leaks from ringing."""
-    return betainc(5, 5, np.clip(share, 0, 1))
+    return scipy.special.betainc(5, 5, np.clip(share, 0, 1))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

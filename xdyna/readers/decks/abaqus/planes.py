@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+import scipy
 
 from xdyna.contact.plane import RigidPlane
 from xdyna.errors import listing
@@ -109,8 +109,8 @@ def _of_facets(job: Job, facets: np.ndarray) -> Plane | None:
     else:
         axes = np.linalg.svd(normal[None])[2][1:]
         try:
-            hull = ConvexHull(offsets @ axes.T)
-        except QhullError:
+            hull = scipy.spatial.ConvexHull(offsets @ axes.T)
+        except scipy.spatial.QhullError:
             return None
         edges = np.column_stack([hull.equations[:, :2] @ axes, hull.equations[:, 2]])
         whole = hull.volume

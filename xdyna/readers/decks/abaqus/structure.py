@@ -1,7 +1,7 @@
 """Parts, the assembly and its instances: which scope each card belongs to."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy
 
 from xdyna import machine
 from xdyna.io.text import MOST_GENERATED
@@ -51,7 +51,9 @@ def _placement(card: Card) -> Placement | None:
             "An instance takes one translation, and one rotation about two different points. "
             "Correct this line."
         )
-    turn = Rotation.from_rotvec(axis / (np.linalg.norm(axis) or 1) * (angle % 360), degrees=True)
+    turn = scipy.spatial.transform.Rotation.from_rotvec(
+        axis / (np.linalg.norm(axis) or 1) * (angle % 360), degrees=True
+    )
     matrix = turn.as_matrix().round(15)  # so that quarter turns are exact
     return Placement(matrix, matrix @ (shift - origin) + origin)
 
