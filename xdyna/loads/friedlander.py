@@ -15,6 +15,8 @@ def _moments(z: Scalar, xp: Any) -> tuple[Scalar, Scalar]:
     safe = xp.where(small, 1, z)
     tail = xp.exp(-safe)
     zeroth = (1 - tail) / safe
+    if xp is np and not small.any():
+        return zeroth, (zeroth - tail) / safe
     series = [0.0, 0.0]
     for k in reversed(range(7 if z.dtype == np.float32 else 12)):
         series = [1 / (math.factorial(k) * (k + n + 1)) - z * s for n, s in enumerate(series)]

@@ -120,7 +120,8 @@ def shaped(for_pressure: Parameters, for_impulse: Parameters) -> BlastWave:
 
 
 def wave(charge: Charge, metres: np.ndarray, burst: str) -> BlastWave:
-    return shaped(*(parameters(kilograms, metres, burst) for kilograms in charge))
+    found = {kilograms: parameters(kilograms, metres, burst) for kilograms in set(charge)}
+    return shaped(found[charge.for_pressure], found[charge.for_impulse])
 
 
 def range_cautions(charge: Charge, metres: np.ndarray, burst: str, noun: str) -> list[str]:

@@ -4,7 +4,6 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from xdyna.mesh.mesh import Block, Mesh, blocks, chunks
 
@@ -35,12 +34,12 @@ def locate(
     )
     if not len(points):
         return found
-    tree, wanted = KDTree(points), [b for b in blocks(mesh) if bars or b.is_solid]
+    columns, wanted = _Columns(points), [b for b in blocks(mesh) if bars or b.is_solid]
     least = np.full(len(points), np.inf)
     for block in sorted(wanted, key=lambda block: (not block.is_bar, block.is_solid)):
         padding, slack = ((0, 0), (0, shape[1] - block.type.nodes)), NEAR_SHEET * block.is_sheet
         for chunk in chunks(len(block.nodes)):
-            rows, candidates = _near(mesh.points[block.nodes[chunk]], tree, slack or SLACK)
+            rows, candidates = _near(mesh.points[block.nodes[chunk]], columns, slack or SLACK)
             rows += chunk.start
             around = mesh.points[block.nodes[rows]] - points[candidates, None]
             natural, inside = natural_coordinates(block, around)
@@ -53,31 +52,62 @@ def locate(
             if among is not None:
                 inside &= np.isin(block.first + rows, among)
             inside = np.flatnonzero(inside)[np.argsort(-misses[inside], kind="stable")]
-            weights = block.type.shape_functions(natural)[0]
+            weights = block.type.shape_functions(natural[inside])[0]
             rows, hits = rows[inside], candidates[inside]
             least[hits] = misses[inside]
             found.cells[hits] = block.first + rows
             found.nodes[hits] = np.pad(block.nodes[rows], padding, "edge")
-            found.weights[hits] = np.pad(weights[inside], padding)
+            found.weights[hits] = np.pad(weights, padding)
             found.natural[hits, : natural.shape[1]] = natural[inside]
     return found
 
 
-def _near(corners: np.ndarray, tree: KDTree, slack: float) -> tuple[np.ndarray, np.ndarray]:
+class _Columns:
+    """Points sorted into columns along the last axis, whose walls leave about as many in each.
+
+    A k-d tree would do, but SciPy's takes longer to import than a small model takes to set up.
+    """
+
+    def __init__(self, points: np.ndarray) -> None:
+        self.points, count = points, len(points)
+        self._low, self._high = points.min(axis=0), points.max(axis=0)
+        rising, every = np.sort(points, axis=0).T, int(count ** (1 - 1 / points.shape[1])) // 2 + 1
+        self._walls, self._heights = [np.unique(own[::every]) for own in rising[:-1]], rising[-1]
+        keys = np.zeros(count, np.int64)
+        for walls, own in zip(self._walls, points.T, strict=False):
+            keys = keys * (len(walls) + 1) + np.searchsorted(walls, own)
+        keys = keys * count + np.searchsorted(self._heights, points[:, -1])
+        self._order = np.argsort(keys)
+        self._keys = keys[self._order]
+
+    def around(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a box and a point, by rising box: all that are inside, and some beside."""
+        boxes = np.flatnonzero(((high >= self._low) & (low <= self._high)).all(axis=1))
+        keys = np.zeros(len(boxes), np.int64)
+        for axis, walls in enumerate(self._walls):
+            first, last = (np.searchsorted(walls, side[boxes, axis]) for side in (low, high))
+            own, places = _spans(first, last + 1)
+            boxes, keys = boxes[own], keys[own] * (len(walls) + 1) + places
+        bottom = np.searchsorted(self._heights, low[:, -1])
+        top = np.searchsorted(self._heights, high[:, -1], "right")
+        ends = (keys * len(self.points) + end[boxes] for end in (bottom, top))
+        own, places = _spans(*(np.searchsorted(self._keys, end) for end in ends))
+        return boxes[own], self._order[places]
+
+
+def _spans(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every (i, k) with starts[i] ≤ k < stops[i]."""
+    own = np.repeat(np.arange(len(starts)), stops - starts)
+    return own, np.arange(len(own)) + (stops - np.cumsum(stops - starts))[own]
+
+
+def _near(corners: np.ndarray, columns: _Columns, slack: float) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of a cell and a point inside the cell's bounding box."""
     low, high = (functools.reduce(f, corners.swapaxes(0, 1)) for f in (np.minimum, np.maximum))
     bulge = 0.1 if corners.shape[1] >= 10 else slack  # a curved side can reach past its nodes
     middle, half = (low + high) / 2, (high - low) / 2 + bulge * (high - low).max(axis=1)[:, None]
-    rows = np.flatnonzero(
-        ((middle + half >= tree.mins) & (middle - half <= tree.maxes)).all(axis=1)
-    )
-    reach = half[rows].max(axis=1)
-    nearest = tree.query(middle[rows], p=np.inf, distance_upper_bound=1.01 * reach.max(initial=0))
-    rows = rows[nearest[0] <= reach]
-    lists = tree.query_ball_point(middle[rows], half[rows].max(axis=1), p=np.inf)
-    rows = np.repeat(rows, np.array([len(each) for each in lists], int))
-    points = np.array([point for each in lists for point in each], int)
-    inside = (abs(tree.data[points] - middle[rows]) <= half[rows]).all(axis=1)
+    rows, points = columns.around(middle - 1.01 * half, middle + 1.01 * half)
+    inside = (abs(columns.points[points] - middle[rows]) <= half[rows]).all(axis=1)
     return rows[inside], points[inside]
 
 
