@@ -310,7 +310,7 @@ def test_wrong_paths(tmp_path):
 def test_limits_of_the_machine(read, monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
     with pytest.raises(XdynaError, match="TMPDIR"):
-        read(msh())
+        read(msh(NODES, [(TET10, 1, [], {1: list(NODES)[:10]})], {}))
     monkeypatch.setattr(gmsh_source, "MOST_BYTES", 100)
     with pytest.raises(XdynaError, match="the limit is 100"):
         read(msh())

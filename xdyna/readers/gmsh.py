@@ -10,7 +10,7 @@ from xdyna.mesh.mesh import Mesh
 from xdyna.mesh.topology import CELL_TYPES
 from xdyna.readers.cells import laid_out, turn
 from xdyna.readers.elements import NONE
-from xdyna.readers.gmsh_cells import merged, through_meshio
+from xdyna.readers.gmsh_cells import in_vtk_order, merged
 from xdyna.readers.gmsh_formats import Contents, Elements, read_contents
 from xdyna.readers.gmsh_regions import check_attached, listed, loose_curves, regions_of
 from xdyna.readers.gmsh_source import EXPORT, Source
@@ -27,7 +27,7 @@ def read_mesh(path: Path, wanted: Wanted) -> Mesh:
     by_type = {kind: merged(contents.elements[kind]) for kind in sorted(contents.elements)}
     upper = {kind: each for kind, each in by_type.items() if TYPES[kind].dimension == top}
     _check_types(source, upper)
-    points, cells = through_meshio(source, contents.points, upper)
+    points, cells = in_vtk_order(source, contents.points, upper)
     elements, groups, named = listed(by_type, contents.names)
     lower = [each for each in elements if each.dimension < top]
     sheets = as_cells(lower, sheets_among(at, elements, groups, wanted, NONE, named))

@@ -3,7 +3,6 @@
 import tempfile
 from pathlib import Path
 
-import meshio
 import numpy as np
 
 from xdyna.mesh.mesh import chunks
@@ -22,10 +21,22 @@ def merged(elements: Elements) -> Elements:
     return Elements(elements.ids[keep], elements.nodes[keep], elements.entities[keep], groups)
 
 
-def through_meshio(
+def in_vtk_order(
     source: Source, points: np.ndarray, elements: dict[int, Elements]
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Points and cells in VTK's order. meshio gets a copy in the one form it reads safely."""
+    """Points and cells. Gmsh and VTK number corners alike, but not midside nodes."""
+    points = np.ascontiguousarray(points, float)
+    if all(TYPES[kind].nodes == TYPES[kind].corners for kind in elements):
+        return points, {TYPES[kind].name: each.nodes.copy() for kind, each in elements.items()}
+    return _through_meshio(source, points, elements)
+
+
+def _through_meshio(
+    source: Source, points: np.ndarray, elements: dict[int, Elements]
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """meshio gets a copy in the one form it reads safely."""
+    import meshio  # slow to import
+
     try:
         with tempfile.TemporaryDirectory(prefix="xdyna-") as folder:
             copy = Path(folder, "plain.msh")
@@ -51,7 +62,7 @@ def _write_plain(path: Path, points: np.ndarray, elements: dict[int, Elements]) 
         file.write(b"$MeshFormat\n4.1 1 8\n" + packed([1], []) + b"\n$EndMeshFormat\n$Nodes\n")
         file.write(packed([], [1, nodes, 1, nodes]) + packed([3, 1, 0], [nodes]))
         file.write(np.arange(1, nodes + 1, dtype=np.uint64).tobytes())
-        file.write(points.astype(float, copy=False).tobytes())
+        file.write(points.tobytes())
         file.write(b"\n$EndNodes\n$Elements\n" + packed([], [len(elements), total, 1, total]))
         done = 0
         for kind, each in elements.items():
