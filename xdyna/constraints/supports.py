@@ -84,6 +84,11 @@ class Spin(Velocity):
     """Turns the region's beam nodes or rigid bodies at these angular velocities times `history`."""
 
 
+@dataclasses.dataclass(frozen=True)
+class Turn(Spin, Displacement):
+    """Prescribed angles, which are to a Spin what a Displacement is to a Velocity."""
+
+
 @pytree
 class Rate:
     """The velocity that follows a history exactly from one whole step to the next."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xdyna.constraints.supports import AXES, Displacement, Fixed, InitialVelocity, Spin
+from xdyna.constraints.supports import AXES, Fixed, InitialVelocity, Spin, Turn
 from xdyna.errors import listing
 from xdyna.io.text import Place
 from xdyna.loads.history import History
@@ -42,11 +42,6 @@ class _Listed:
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self.values
-
-
-@dataclasses.dataclass(frozen=True)
-class Turn(Spin, Displacement):
-    """Prescribed angles, which are to a Spin what a Displacement is to a Velocity."""
 
 
 class Boundary(NamedTuple):
