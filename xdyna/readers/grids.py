@@ -10,7 +10,7 @@ from xdyna.errors import listing
 from xdyna.io.text import Place
 from xdyna.mesh.mesh import Mesh, Region
 from xdyna.mesh.topology import CELL_TYPES
-from xdyna.readers import grids_legacy, grids_vtk, grids_xdmf
+from xdyna.readers import grids_legacy, grids_vtu, grids_xdmf
 from xdyna.readers.assembly import assemble
 from xdyna.readers.binary import decoding
 from xdyna.readers.cells import attached
@@ -22,7 +22,7 @@ from xdyna.readers.members import Wanted
 MOST_VALUES = 1000  # an array with more is a numbering or a result, and gives no regions
 
 _READERS = {
-    ".vtu": ("a VTU file", grids_vtk.read_vtu),
+    ".vtu": ("a VTU file", grids_vtu.read),
     ".vtk": ("a legacy VTK file", grids_legacy.read),
     **dict.fromkeys((".xdmf", ".xmf"), ("an XDMF file", grids_xdmf.read)),
 }
