@@ -191,13 +191,11 @@ def _as_faces(job: Job, rows: np.ndarray) -> np.ndarray | None:
     if not len(rows) or rows[0] < len(job.mesh.element_ids):
         return None
     tables, columns = [], np.arange(2 * job.mesh.dimension - 2)
-    for block in (block for block in job.blocks if len(block.own(rows))):
+    for block in job.blocks_of(rows):
         corners = block.type.corners_as_face(job.mesh.dimension)
         if not 0 < corners <= block.nodes.shape[1]:
             return None
-        tables.append(
-            block.nodes[block.own(rows) - block.first][:, np.minimum(columns, corners - 1)]
-        )
+        tables.append(block.table(rows)[:, np.minimum(columns, corners - 1)])
     return np.concatenate(tables)
 
 

@@ -124,7 +124,7 @@ def transverse_shear(job: Job, card: Card) -> None:
 
 def _rows(card: Card, job: Job | None = None) -> list[Row]:
     """With a `job`, further lines are taken for a table against temperature."""
-    rows = list(card.rows(8)) or [Row([], card.at)]
+    rows = card.rows_or_blank(8)
     if len(rows) > 3 and job is None:
         raise rows[3].at.error(f"{card.name} takes up to three data lines. Remove this one.")
     if len(rows) > 3 and job is not None:
@@ -185,7 +185,7 @@ def _profile(job: Job, shape: str, row: Row) -> Profile | None:
 def _assign(job: Job, card: Card, material: Card, profile: Profile | None, direction: Row) -> None:
     name = card.required("ELSET")
     cells = job.some(ELEMENT, name, card.at)
-    if any(len(block.own(cells)) and not block.type.is_beam for block in job.blocks):
+    if any(not block.type.is_beam for block in job.blocks_of(cells)):
         raise card.at.error(f"{card.name} is for beams, and {name!r} has others. Check the set.")
     if profile is None:
         return

@@ -29,7 +29,7 @@ def wave_property(job: Job, card: Card) -> None:
 )
 def charge(job: Job, card: Card) -> None:
     job.attach(card, _PROPERTY)
-    first, *rest = list(card.rows(3)) or [Row([], card.at)]
+    first, *rest = card.rows_or_blank(3)
     mass, factor = first.at_most(2).number(0, "The mass of TNT"), first.number(1, "Its factor", 1.0)
     if mass <= 0 or factor <= 0 or len(rest) > 1:
         raise card.at.error(
@@ -73,7 +73,7 @@ def incident_wave(job: Job, card: Card) -> None:
         raise wave.at.error("This needs one *CONWEP CHARGE PROPERTY after it. Give it that.")
     tnt = job.parsed[charges[0]] / _units(job, charges[0]).in_si(MASS)
     burst = "surface" if wave.choice("TYPE", "") == "SURFACEBLAST" else "air"
-    for row in list(card.rows(4)) or [Row([], card.at)]:
+    for row in card.rows_or_blank(4):
         surface = sets.surface_named(job, row.given(0, "The surface"), row.at)
         faces, name = sets.corners_of(job, surface.rows), surface.name
         if sets.buried(job, surface.rows).any():

@@ -75,7 +75,7 @@ def kinematic(job: Job, card: Card) -> None:
     if not job.gathered["couplings"]:
         raise card.at.error("*KINEMATIC must follow *COUPLING. Add that, or move this.")
     first, reference, nodes = job.gathered["couplings"].pop()
-    rows = list(card.rows(2)) or [Row([], card.at)]
+    rows = card.rows_or_blank(2)
     _couple(job, first.at, reference, [(nodes, _span(row, 0)) for row in rows])
 
 

@@ -108,6 +108,10 @@ class Block(NamedTuple):
         low, high = np.searchsorted(rows, np.array(self.span, rows.dtype))
         return rows[low:high]
 
+    def table(self, rows: np.ndarray) -> np.ndarray:
+        """[element, node] of those."""
+        return self.nodes[self.own(rows) - self.first]
+
     def corner_shares(self, cells: np.ndarray) -> np.ndarray:
         """[cell, corner] of sheets: equal, but nothing for a repeated node."""
         table = self.nodes[cells - self.first]
@@ -175,9 +179,7 @@ class Job:
         self.fault: XdynaError | None = None  # the first
         self.parsed: dict[Any, Any] = {}  # what is worked out once and used again
         self.named: dict[str, dict[str, list[Card]]] = collections.defaultdict(dict)
-        self.gathered: dict[str, list[Any]] = collections.defaultdict(
-            list
-        )  # for after the last card
+        self.gathered = collections.defaultdict[str, list[Any]](list)  # for after the last card
         self.bodies: dict[int, Body] = {}  # by reference node
         self.additions: list[Any] = []
         self.settings: dict[str, Any] = {}
@@ -278,13 +280,17 @@ class Job:
             raise at.error(f"The {kind} set {field!r} is empty. Fill it, or remove this line.")
         return rows
 
+    def blocks_of(self, elements: np.ndarray) -> list[Block]:
+        """Those that hold any of the sorted elements."""
+        return [block for block in self.blocks if len(block.own(elements))]
+
     def ends_of(self, lines: np.ndarray) -> np.ndarray:
         """[element, end] for sorted beams or trusses."""
         blocks = (block for block in self.blocks if block.type.cell == "bar2")
-        return np.concatenate([block.nodes[block.own(lines) - block.first] for block in blocks])
+        return np.concatenate([block.table(lines) for block in blocks])
 
     def nodes_of(self, elements: np.ndarray) -> np.ndarray:
-        tables = [block.nodes[block.own(elements) - block.first] for block in self.blocks]
+        tables = [block.table(elements) for block in self.blocks]
         if sum(table.size for table in tables) < len(self.points) // 8:
             return united(tables)
         used = np.zeros(len(self.points), bool)

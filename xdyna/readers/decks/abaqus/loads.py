@@ -100,10 +100,10 @@ def distributed_load(job: Job, card: Card) -> None:
             _sheet_pressure(job, row.at_most(3), history)
         elif kind in _PRESSURES:
             elements = job.some(ELEMENT, row.given(0, "The element"), row.at)
-            if any(block.type.is_beam and len(block.own(elements)) for block in job.blocks):
+            if any(block.type.is_beam for block in job.blocks_of(elements)):
                 job.findings.refuse(row.at, f"*DLOAD of type {kind} on beams: use PX, PY and PZ")
                 continue
-            if any(block.type.is_sheet and len(block.own(elements)) for block in job.blocks):
+            if any(block.type.is_sheet for block in job.blocks_of(elements)):
                 job.findings.refuse(row.at, f"*DLOAD of type {kind} on shells or membranes: use P")
                 continue
             faces = sets.corners_of(job, sets.faces_of(job, elements, kind, row.at))
@@ -118,7 +118,7 @@ def distributed_load(job: Job, card: Card) -> None:
 def _sheet_pressure(job: Job, row: Row, history: History | None) -> None:
     """It acts along the normal, and so as a *DSLOAD on SNEG does."""
     elements = job.some(ELEMENT, row.given(0, "The element"), row.at)
-    if any(len(block.own(elements)) and not block.type.is_sheet for block in job.blocks):
+    if any(not block.type.is_sheet for block in job.blocks_of(elements)):
         job.findings.refuse(row.at, "*DLOAD of type P on anything but shells and membranes")
         return
     members = sets.faces_of(job, elements, "SNEG", row.at)
@@ -128,9 +128,7 @@ def _sheet_pressure(job: Job, row: Row, history: History | None) -> None:
 def _line_load(job: Job, row: Row, axis: int, history: History | None) -> None:
     """Half of each element's goes to each end, as with a LineLoad."""
     beams = job.some(ELEMENT, row.given(0, "The element"), row.at)
-    if axis >= job.mesh.dimension or any(
-        len(block.own(beams)) and not block.type.is_beam for block in job.blocks
-    ):
+    if axis >= job.mesh.dimension or any(not block.type.is_beam for block in job.blocks_of(beams)):
         job.findings.refuse(row.at, f"*DLOAD of type {_ALONG[axis]} on anything but beams")
         return
     ends = job.ends_of(beams)

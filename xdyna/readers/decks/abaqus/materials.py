@@ -79,7 +79,7 @@ def read_materials(job: Job) -> None:
 
 def constant(job: Job, card: Card, fields: int) -> Row:
     """One line. It may end with its temperature, which then means nothing."""
-    first, *more = list(card.rows(fields + 1)) or [Row([], card.at)]
+    first, *more = card.rows_or_blank(fields + 1)
     first.numbers(f"Each field of {card.name}")
     line = next((line for line, at in card.lines() if at == first.at), "")
     if len(first.fields) > fields and _DECIMAL_COMMA.search(line):
@@ -115,7 +115,7 @@ def plastic(job: Job, card: Card) -> None:
         row = card.row(6)
         job.material.johnson_cook = [row.number(k, "Each constant", 0.0) for k in range(6)]
         return
-    rows = list(card.rows(3)) or [Row([], card.at)]
+    rows = card.rows_or_blank(3)
     if len({row.number(2, "The temperature", 0.0) for row in rows}) > 1:
         job.findings.refuse(card.at, "*PLASTIC that depends on temperature")
     strains = [row.number(1, "The plastic strain", 0.0) for row in rows]
@@ -141,7 +141,7 @@ def rate_dependent(job: Job, card: Card) -> None:
     note="in shells only, which are removed when the mean through their thickness reaches it",
 )
 def shear_failure(job: Job, card: Card) -> None:
-    first, *more = list(card.rows(4)) or [Row([], card.at)]
+    first, *more = card.rows_or_blank(4)
     if more:
         job.findings.refuse(more[0].at, "*SHEAR FAILURE that depends on rate, pressure or heat")
     elif (strain := first.numbers("Each field of *SHEAR FAILURE")[:1]) <= [0]:

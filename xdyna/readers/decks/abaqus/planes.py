@@ -85,7 +85,7 @@ def _of_profile(job: Job, scope: Scope, card: Card) -> Plane | None:
 
 def _of_facets(job: Job, facets: np.ndarray) -> Plane | None:
     """It faces as its first element does. A hole or a notch would let things through."""
-    tables = [b.nodes[b.own(facets) - b.first] for b in job.blocks if len(b.own(facets))]
+    tables = [b.table(facets) for b in job.blocks_of(facets)]
     if not all(table.size for table in tables):
         return None
     corners = job.points[

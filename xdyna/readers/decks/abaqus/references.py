@@ -44,7 +44,7 @@ def _masses(job: Job) -> np.ndarray:
         volumes = undeformed.checked_volumes(job.mesh, rings)
     for section in job.gathered["sections"]:
         kind, given = section.kind, job.parsed[section.kind.material]
-        for block in (block for block in job.blocks if len(block.own(section.cells))):
+        for block in job.blocks_of(section.cells):
             cells = block.own(section.cells)
             table = block.nodes[cells - block.first]
             if block.type.is_solid:

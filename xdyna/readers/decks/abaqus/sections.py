@@ -111,10 +111,10 @@ def mass(job: Job, card: Card) -> None:
     elements, value = job.some(ELEMENT, card.required("ELSET"), card.at), card.row(1)
     if (amount := value.number(0, "The mass")) < 0:
         raise value.at.error("A mass cannot be negative. Correct it.")
-    for block in (block for block in job.blocks if len(block.own(elements))):
+    for block in job.blocks_of(elements):
         if block.type.name != "MASS" or not block.nodes.size:
             raise card.at.error("*MASS is for MASS elements, each with a node. Check the set.")
-        nodes = block.nodes[block.own(elements) - block.first, 0]
+        nodes = block.table(elements)[:, 0]
         job.gathered["weights"].append((job.on_body_or_reference(nodes, card.at), amount, card.at))
     job.gathered["discrete"].append(elements)
 
@@ -134,9 +134,9 @@ def embedded_element(job: Job, card: Card) -> None:
     host = None
     if card.has("HOST ELSET"):
         host = job.some(ELEMENT, card.required("HOST ELSET"), card.at)
-    if any(len(b.own(bars)) and (b.type.cell != "bar2" or b.type.is_beam) for b in job.blocks):
+    if any(b.type.cell != "bar2" or b.type.is_beam for b in job.blocks_of(bars)):
         job.findings.refuse(card.at, "*EMBEDDED ELEMENT for anything but trusses")
-    if host is not None and any(b.type.is_sheet and len(b.own(host)) for b in job.blocks):
+    if host is not None and any(b.type.is_sheet for b in job.blocks_of(host)):
         job.findings.refuse(card.at, "*EMBEDDED ELEMENT in shells or membranes")
     job.gathered["embedded"].append((bars, host))
 

@@ -239,7 +239,7 @@ def edge_nodes(job: Job, surface: Members, at: Place | None = None) -> np.ndarra
     """Of its edges of sheets. With a place, a name that is no edge's is refused there."""
     lists = []
     for (elements, side), block in itertools.product(surface.edges, job.blocks):
-        table = block.nodes[block.own(elements) - block.first]
+        table = block.table(elements)
         if len(table) and re.fullmatch(f"E[1-{table.shape[1]}]", side):
             lists.append(table[:, [int(side[1]) - 1, int(side[1]) % table.shape[1]]])
         elif len(table) and at is not None:

@@ -103,7 +103,7 @@ def _assign(job: Job, card: Card, row: Row, layers: int) -> None:
     if layers and job.gathered["normals"]:
         job.findings.note("shells take their normals from their corners, not from *NODE")
     label = job.members(ELEMENT, name, card.at).name
-    for block in (block for block in job.blocks if len(block.own(elements))):
+    for block in job.blocks_of(elements):
         if not block.type.is_sheet or block.type.is_shell != bool(layers):
             raise card.at.error(
                 f"{card.name} is not for the {block.type.name} elements of {name!r}. Check the set."

@@ -17,7 +17,7 @@ _DATA = "for {0}1 a freedom from 1 to 3; one constant"
 @keyword("*SPRING", Stage.MODEL, "ELSET", _DATA.format("SPRING"), in_step=False)
 def spring(job: Job, card: Card) -> None:
     elements, family = job.some(ELEMENT, card.required("ELSET"), card.at), card.key[1:]
-    blocks = [block for block in job.blocks if len(block.own(elements))]
+    blocks = job.blocks_of(elements)
     if [block.type.name for block in blocks] not in ([f"{family}1"], [f"{family}A"]) or (
         not blocks[0].nodes.size
     ):

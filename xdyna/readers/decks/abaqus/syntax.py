@@ -154,9 +154,13 @@ class Card:
             if fields := split(line):
                 yield Row(fields, at).at_most(most_fields or len(fields))
 
+    def rows_or_blank(self, most_fields: int) -> list[Row]:
+        """Absent data count as one blank line, whose fields are then missing or default."""
+        return list(self.rows(most_fields)) or [Row([], self.at)]
+
     def row(self, most_fields: int) -> Row:
         """The only data line, which may be absent."""
-        first, *more = list(self.rows(most_fields)) or [Row([], self.at)]
+        first, *more = self.rows_or_blank(most_fields)
         if more:
             raise more[0].at.error(f"{self.name} takes one data line. Remove this one.")
         return first

@@ -9,7 +9,7 @@ from xdyna.mesh.mesh import Region
 from xdyna.readers.decks.abaqus import sets
 from xdyna.readers.decks.abaqus.job import NODE, SIDES, SURFACE, Job, united
 from xdyna.readers.decks.abaqus.registry import Stage, keyword
-from xdyna.readers.decks.abaqus.syntax import Card, Row
+from xdyna.readers.decks.abaqus.syntax import Card
 
 
 @keyword(
@@ -23,7 +23,7 @@ from xdyna.readers.decks.abaqus.syntax import Card, Row
 )
 def tie(job: Job, card: Card) -> None:
     gap = card.number("POSITION TOLERANCE") if card.has("POSITION TOLERANCE") else None
-    for row in list(card.rows(2)) or [Row([], card.at)]:
+    for row in card.rows_or_blank(2):
         secondary, main = (job.members(SURFACE, row.given(k, "A surface"), row.at) for k in (0, 1))
         if main.of_nodes or main.others or not len(main.rows):
             job.findings.refuse(
