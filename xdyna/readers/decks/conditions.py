@@ -50,6 +50,9 @@ class Conditions:
         """Those of no element: a support there is harmless, and a load would be lost."""
         return nodes[~self._used[nodes]]
 
+    def any_used(self, nodes: np.ndarray) -> bool:
+        return bool(self._used[nodes].any())
+
     def hold(self, nodes: np.ndarray, axis: int) -> None:
         self._held[nodes, axis] = True
 

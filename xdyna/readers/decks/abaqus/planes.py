@@ -27,7 +27,7 @@ def of_body(job: Job, card: Card, facets: np.ndarray) -> Plane | None:
     """None if it is refused."""
     if len(facets):
         plane = _of_facets(job, facets)
-        if len(job.conditions.unused(nodes := job.nodes_of(facets))) < len(nodes):
+        if job.conditions.any_used(job.nodes_of(facets)):
             job.findings.refuse(card.at, "rigid elements that share nodes with other elements")
     else:
         surface = job.members(SURFACE, card.required("ANALYTICAL SURFACE"), card.at)

@@ -168,7 +168,7 @@ def initial_conditions(job: Job, card: Card) -> None:
             continue
         freedom, value = row.whole(1, "The freedom"), row.number(2, "The velocity", 0.0)
         if len(own := _having(job, nodes, freedom)):
-            if value and len(job.conditions.unused(own)) == len(own):
+            if value and not job.conditions.any_used(own):
                 job.on_body(own[:0] if job.is_reference[own].any() else own, row.at)
             job.gathered["velocities"].append((own, freedom - 1, value))
         elif value or not 1 <= freedom <= 6:

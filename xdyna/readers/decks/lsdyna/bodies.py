@@ -78,7 +78,7 @@ def rigid_material(deck: Deck, part: int) -> Card | None:
 
 def gather(deck: Deck) -> None:
     """Fills deck.bodies, in which a part that is merged into another stands for that one."""
-    for key, cells in zip(deck.numberings["part"].ids.tolist(), deck.part_cells, strict=True):
+    for key, cells in deck.cells_by_part():
         if card := rigid_material(deck, key):
             deck.bodies[key] = _body(key, card, sets.nodes_in(deck.mesh, cells))
     for key, (card, _) in deck.definitions["nodal rigid body"].items():
@@ -121,7 +121,7 @@ def leading(deck: Deck, card: Card) -> Body:
     body = named(deck, card, "pid")
     if body.key != card["pid"]:
         card.refuse("pid", f"it is merged into {body.key}; name that")
-    if len(deck.conditions.unused(body.nodes)) == len(body.nodes):
+    if not deck.conditions.any_used(body.nodes):
         raise card.at.error(f"The rigid body {body.key} has no node of any element. Check its id.")
     return body
 
@@ -141,7 +141,7 @@ def _nodal_body(deck: Deck, key: int, card: Card) -> Body:
     if key in deck.definitions["part"]:
         raise card.at.error(f"This rigid body has the PID of the part {key}. Renumber one.")
     body = _body(key, card, sets.members(deck, "node", card.integer("nsid") or key, card.at))
-    if len(deck.conditions.unused(body.nodes)) == len(body.nodes):
+    if not deck.conditions.any_used(body.nodes):
         raise card.at.error(f"The rigid body {key} has no node of any element. Check its NSID.")
     if card["pnode"]:
         centre = deck.nodes([abs(card.integer("pnode"))], card.at)

@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -98,6 +98,10 @@ class Deck:
         if self.until is None or card[field] < self.until:
             card.refuse(field, "it must last to ENDTIM")
         self.findings.note(f"{card.keyword} goes on past its {field.upper()} in a longer run")
+
+    def cells_by_part(self) -> Iterator[tuple[int, np.ndarray]]:
+        """The id of each part, and its cells."""
+        return zip(self.numberings["part"].ids.tolist(), self.part_cells, strict=True)
 
     def are(self, noun: str, cells: np.ndarray) -> np.ndarray:
         """A mask of the cells that are solids, or shells, or beams."""

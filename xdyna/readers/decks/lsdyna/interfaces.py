@@ -55,7 +55,7 @@ def _has_id(block: Block) -> bool:
 
 def given_id(block: Block) -> int:
     for at, text in block.lines.part(slice(_has_id(block))).texts():
-        field = text[: 20 if block.lines.form == "long" else 10].split(",")[0].strip()
+        field = text[: block.lines.width].split(",")[0].strip()
         return cards.whole(cards.number(field, "id", at, block.lines.file.scope), "id", at)
     return 0
 
@@ -93,7 +93,7 @@ def side(deck: Deck, card: Card, field: str) -> Region | None:
             parts = np.setdiff1d(np.arange(len(deck.part_cells)), parts)
         cells = sets.cells_of_parts(deck, parts)
         region = Region(sets.nodes_in(deck.mesh, cells), cells)
-    if len(deck.conditions.unused(region.nodes)) == len(region.nodes):
+    if not deck.conditions.any_used(region.nodes):
         raise card.at.error(f"{field.upper()} holds no node of any element. Check it and its type.")
     return region
 

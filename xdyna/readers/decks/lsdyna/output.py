@@ -61,9 +61,8 @@ def _history_nodes(deck: Deck, entries: Entries) -> None:
 )
 def _named_history_nodes(deck: Deck, entries: Entries) -> None:
     for block in entries.blocks:
-        width = 20 if block.lines.form == "long" else 10
         for at, text in block.lines.texts():
-            if field := text[:width].split(",")[0].strip():
+            if field := text[: block.lines.width].split(",")[0].strip():
                 key = whole(number(field, "id", at, block.lines.file.scope), "id", at)
                 _probe(deck, f"node {key}", int(deck.nodes([key], at)[0]))
 

@@ -68,7 +68,7 @@ def _control(deck: Deck, entries: Entries) -> None:
 
 def add_parts(deck: Deck, model: Model, names: dict[str, str]) -> None:
     """`names` gives the title that stands for a region, if one does."""
-    for key, cells in zip(deck.numberings["part"].ids.tolist(), deck.part_cells, strict=True):
+    for key, cells in deck.cells_by_part():
         if not len(cells):
             continue
         if key not in deck.definitions["part"]:

@@ -214,7 +214,7 @@ harmless(
 def regions(deck: Deck, faults: list[XdynaError]) -> Iterator[tuple[str, str, Region]]:
     """The name, the title and the region of each part and set. Faulty sets go to `faults`."""
     mesh, parts = deck.mesh, deck.definitions["part"]
-    for key, cells in zip(deck.numberings["part"].ids.tolist(), deck.part_cells, strict=True):
+    for key, cells in deck.cells_by_part():
         if len(cells):
             title = parts[key].card.title if key in parts else ""
             yield f"part {key}", title, Region(nodes_in(mesh, cells), cells)

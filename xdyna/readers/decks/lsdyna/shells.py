@@ -97,7 +97,7 @@ def _is_membrane(deck: Deck, section: Card) -> bool:
 def _parts(deck: Deck) -> Iterator[tuple[np.ndarray, Card]]:
     """The shells of each part that has a section for them, and that section."""
     sections, parts = deck.definitions["section"], deck.definitions["part"]
-    for key, cells in zip(deck.numberings["part"].ids.tolist(), deck.part_cells, strict=True):
+    for key, cells in deck.cells_by_part():
         found = sections.get(parts[key].card.label("secid")) if key in parts else None
         if found and is_sheet(found.card):
             yield cells[deck.are("shell", cells)], found.card

@@ -59,6 +59,11 @@ class Lines(NamedTuple):
     def texts(self) -> Iterator[tuple[Place, str]]:
         return ((self.file.at(row), self.file.line(row)) for row in self.rows.tolist())
 
+    @property
+    def width(self) -> int:
+        """Of a usual field."""
+        return 20 if self.form == "long" else 10
+
     def filled(self) -> int:
         """How many there are, without the blank ones at the end."""
         count = len(self.rows)
@@ -198,7 +203,7 @@ def _names(lines: Lines) -> Iterator[tuple[Place, str]]:
 
 
 def _values(lines: Lines) -> Iterator[tuple[Place, str, str]]:
-    width = 20 if lines.form == "long" else 10
+    width = lines.width
     for at, line in lines.texts():
         text = line.split("$")[0].rstrip()
         fields = [text[k : k + width] for k in range(0, len(text), width)]
@@ -210,7 +215,7 @@ def _values(lines: Lines) -> Iterator[tuple[Place, str, str]]:
 
 def _expressions(lines: Lines) -> list[tuple[Place, str, str]]:
     """A line whose first field is blank continues the one before."""
-    width, found = 20 if lines.form == "long" else 10, list[tuple[Place, str, list[str]]]()
+    width, found = lines.width, list[tuple[Place, str, list[str]]]()
     for at, line in lines.texts():
         text = line.split("$")[0]
         comma = re.match(r"(\s*[A-Za-z] *\w+\s*),(.*)", text) if text[:width].strip() else None

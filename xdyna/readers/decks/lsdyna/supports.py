@@ -167,7 +167,7 @@ def _motion(deck: Deck, entries: Entries) -> None:
         nodes = sets.members(deck, "node", key, card.at) if is_set else deck.nodes([key], card.at)
         if deck.rigid[nodes].any():
             card.refuse("id", "on a rigid body; use *BOUNDARY_PRESCRIBED_MOTION_RIGID")
-        if len(deck.conditions.unused(nodes)) == len(nodes):
+        if not deck.conditions.any_used(nodes):
             raise card.at.error("This motion is given to no node of any element. Check its id.")
         if axis >= 3 and not deck.turning[nodes].all():
             card.refuse("dof", "only the nodes of beams and shells can turn; leave out the others")
