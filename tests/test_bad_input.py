@@ -31,7 +31,22 @@ def elastic(**changes):
     return xd.Elastic(**{"E": 1, "nu": 0.3, "density": 1} | changes)
 
 
+def unwritten(t):
+    raise NotImplementedError
+
+
+def frame(material, steel=STEEL):
+    sizes = {"diameter": 0.02, "cover": 0.03, "stirrup_diameter": 0.01, "stirrup_spacing": 0.2}
+    own = xd.BeamSection.reinforced(0.4, 0.4, steel=steel, count=(2, 2), **sizes)
+    return xd.Frame(x=[0, 3], y=[0], storeys=[3], column=own, beam=own, material=material)
+
+
+RUBBER = xd.Hyperelastic(energy=jnp.trace, density=1)
 REFUSALS = {
+    "failed under JAX .NotImplementedError": lambda: attempt(xd.Pressure("xmin", 1, unwritten)),
+    "made of Hyperelastic": lambda: frame(RUBBER).beam_model(),
+    "Hyperelastic, which has no E": lambda: frame(STEEL, RUBBER).beam_model(linear=True),
+    "no integration array": lambda: xd.Model(CUBE).part("all", STEEL, np.ones(2)),
     "inverted.*503": lambda: attempt(mesh=with_cells(lambda row: np.roll(row, 4))),
     "degenerate.*503": lambda: attempt(mesh=with_cells(lambda row: row[[0, 1, 3, 2, 4, 5, 6, 7]])),
     "(?:degenerate).*503": lambda: attempt(mesh=with_cells(lambda row: row[[0, 1, 2, 3] * 2])),
@@ -88,6 +103,12 @@ REFUSALS = {
 def test_refused(message):
     with pytest.raises(xd.XdynaError, match=message):
         REFUSALS[message]()
+
+
+def test_bulk_viscosity_may_be_an_array():
+    model = xd.Model(CUBE)
+    model.part("all", STEEL, bulk_viscosity=np.array([1.2, 0.05]))
+    assert model._parts[0].bulk_viscosity[:2] == (1.2, 0.05)
 
 
 def test_a_model_too_large_for_memory(monkeypatch):

@@ -166,8 +166,9 @@ def as_pytree(history: History | None) -> History:
     try:
         jax.eval_shape(_Function(history), jax.ShapeDtypeStruct((), np.float64))
     except Exception as error:
+        cause = str(error).partition("\n")[0] or type(error).__name__
         raise XdynaError(
-            f"A history function failed under JAX ({str(error).splitlines()[0]}). It must take the "
+            f"A history function failed under JAX ({cause}). It must take the "
             "time and return one number, using jax.numpy in place of math or NumPy, and jnp.where "
             "in place of if."
         ) from error
@@ -197,6 +198,12 @@ def sampled(history: History, until: float) -> np.ndarray:
     return np.asarray(_sample(history, np.linspace(0, until, count)), float)
 
 
+def require_finite(times: np.ndarray, values: np.ndarray) -> None:
+    if not np.isfinite(values).all():
+        first = times[~np.isfinite(values)].min()
+        raise XdynaError(f"A history is not finite at time {first:g}. Correct that function.")
+
+
 def sampling_error(history: History, dt: float, until: float) -> float:
     """The share of ∫|history| dt that is lost or gained by looking only once a step.
 
@@ -211,9 +218,7 @@ def sampling_error(history: History, dt: float, until: float) -> float:
         fine = np.sort(np.concatenate([fine, np.clip(history.times, 0, end)]))
     times = np.concatenate([coarse, fine])
     values = np.abs(np.asarray(_sample(history, times)))
-    if not np.isfinite(values).all():
-        first = times[~np.isfinite(values)].min()
-        raise XdynaError(f"A history is not finite at time {first:g}. Correct that function.")
+    require_finite(times, values)
     seen, true = (
         np.trapezoid(values[: len(coarse)], coarse),
         np.trapezoid(values[len(coarse) :], fine),

@@ -295,6 +295,11 @@ def _sides(section: BeamSection) -> tuple[float, ...]:
 
 
 def _elastic(material: Any) -> Elastic:
+    if not hasattr(material, "E"):
+        raise XdynaError(
+            f"A Frame of beams cannot be made of {type(material).__name__}, which has no E. Give "
+            "it concrete, a metal or Elastic, or use solid_model."
+        )
     nu = getattr(material, "nu", STEEL_NU)
     return Elastic(E=material.E, nu=nu, density=material.density, units=material.units)
 

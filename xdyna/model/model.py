@@ -34,7 +34,6 @@ from xdyna.model.requests import AnyProbe, Damping, MassScaling, NodalMasses, Po
 
 T = TypeVar("T")
 PLANES = ("strain", "stress", "axisymmetric")
-_PLAIN = ("reduced", "stiffness", None)  # integration, hourglass and bulk_viscosity
 Support = Fixed | Velocity | InitialVelocity | Dashpots | AbsorbingLayer
 Steady = Gravity | Force | Pressure | LineLoad | Moment | NodalForces | FacePressures | NodalMoments
 Connection = Rigid | Tie | Spring | RigidPlane | Contact | Removal
@@ -135,65 +134,33 @@ class Model:
             )
         small_strain = checks.flag("small_strain", small_strain)
         material = converted(material, self._units)
-        plain = (integration, hourglass, bulk_viscosity) == _PLAIN and erosion is None
+        checks.choice("integration", integration, ("reduced", "full"))
+        checks.choice("hourglass control", hourglass, ("stiffness", "viscous"))
+        plain = (integration, hourglass) == ("reduced", "stiffness") and bulk_viscosity is None
+        common = (label(region), np.sort(cells) if sizes else cells, material, small_strain)
         if thickness is not None:
-            if (integration, hourglass, bulk_viscosity) != _PLAIN or orientation is not None:
+            if not plain or orientation is not None:
                 raise XdynaError(
                     "Shells and membranes take no integration, hourglass, bulk_viscosity or "
                     "orientation. Leave that out."
                 )
-            sheet = (thickness, layers, checks.flag("membrane", membrane), erosion)
-            self._add_sheets(label(region), np.sort(cells), material, small_strain, *sheet)
-            return
-        if section is not None:
-            if not plain:
+            self._add_sheets(*common, thickness, layers, checks.flag("membrane", membrane), erosion)
+        elif section is not None:
+            if not plain or erosion is not None:
                 raise XdynaError(
                     "Beams take no integration, hourglass, bulk_viscosity, area or erosion. To "
                     "break them, give BarSteel a rupture_strain."
                 )
-            self._add_beams(
-                label(region), np.sort(cells), material, small_strain, section, orientation
-            )
-            return
-        if area is not None:
-            if not plain or orientation is not None:
+            self._add_beams(*common, section, orientation)
+        elif area is not None:
+            if not plain or erosion is not None or orientation is not None:
                 raise XdynaError(
                     "Bars take no integration, hourglass, bulk_viscosity, orientation or erosion. "
                     "To break them, give BarSteel a rupture_strain."
                 )
-            areas = np.full(len(cells), checks.number("area", area, above=0))
-            axial = axial_law_of(material, self._units)
-            self._parts.append(
-                BarPart(label(region), np.sort(cells), material, axial, small_strain, areas)
-            )
-            return
-        checks.choice("integration", integration, ("reduced", "full"))
-        checks.choice("hourglass control", hourglass, ("stiffness", "viscous"))
-        if integration == "full" and hourglass == "viscous":
-            raise XdynaError("Fully integrated elements have no hourglass control. Leave it out.")
-        law = oriented(law_of(material, self._units), orientation, self._mesh.dimension)
-        options = (
-            parts.checked_viscosity(bulk_viscosity, law, small_strain),
-            parts.checked_erosion(erosion, material, law),
-        )
-        if isinstance(law, Potential):
-            parts.require_potential_options(
-                small_strain, options[1], options[0], hourglass == "viscous"
-            )
-            if self._plane == "stress":
-                raise XdynaError(
-                    "A hyperelastic sheet is a membrane. Lay the mesh out with surface(mesh), and "
-                    "give its part a thickness and membrane=True."
-                )
-        part = SolidPart(
-            label(region), cells, material, law, small_strain, integration, hourglass, *options
-        )
-        if "quad25" in self._mesh.cells and not part.linear:
-            raise XdynaError(
-                "Spectral elements need an Elastic or Orthotropic material and small_strain=True, "
-                "without erosion or hourglass control. Change the part, or use the plain mesh."
-            )
-        self._parts.append(part)
+            self._add_bars(*common, area)
+        else:
+            self._add_solids(*common, integration, hourglass, bulk_viscosity, erosion, orientation)
 
     def reinforce(
         self, name: str, bars: Bars, material: Material, *, bond: str = "embedded",
@@ -253,6 +220,41 @@ class Model:
             _refuse_repeats(addition, accepted)
             accepted.append(addition)
         self._additions = accepted
+
+    def _add_solids(
+        self, name: str, cells: np.ndarray, material: Material, small_strain: bool,
+        integration: str, hourglass: str, bulk_viscosity: Any, erosion: Any, orientation: Any,
+    ) -> None:  # fmt: skip
+        if integration == "full" and hourglass == "viscous":
+            raise XdynaError("Fully integrated elements have no hourglass control. Leave it out.")
+        law = oriented(law_of(material, self._units), orientation, self._mesh.dimension)
+        options = (
+            parts.checked_viscosity(bulk_viscosity, law, small_strain),
+            parts.checked_erosion(erosion, material, law),
+        )
+        if isinstance(law, Potential):
+            parts.require_potential_options(
+                small_strain, options[1], options[0], hourglass == "viscous"
+            )
+            if self._plane == "stress":
+                raise XdynaError(
+                    "A hyperelastic sheet is a membrane. Lay the mesh out with surface(mesh), and "
+                    "give its part a thickness and membrane=True."
+                )
+        part = SolidPart(name, cells, material, law, small_strain, integration, hourglass, *options)
+        if "quad25" in self._mesh.cells and not part.linear:
+            raise XdynaError(
+                "Spectral elements need an Elastic or Orthotropic material and small_strain=True, "
+                "without erosion or hourglass control. Change the part, or use the plain mesh."
+            )
+        self._parts.append(part)
+
+    def _add_bars(
+        self, name: str, cells: np.ndarray, material: Material, small_strain: bool, area: Any
+    ) -> None:
+        areas = np.full(len(cells), checks.number("area", area, above=0))
+        law = axial_law_of(material, self._units)
+        self._parts.append(BarPart(name, cells, material, law, small_strain, areas))
 
     def _add_sheets(
         self, name: str, cells: np.ndarray, material: Material, small_strain: bool, thickness: Any,

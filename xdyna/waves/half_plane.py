@@ -24,7 +24,7 @@ from xdyna import units as unit_systems
 from xdyna.constitutive.elastic import Isotropic
 from xdyna.constitutive.material import Material, law_of
 from xdyna.errors import XdynaError, XdynaWarning
-from xdyna.loads.history import History, as_pytree, checked_history
+from xdyna.loads.history import History, as_pytree, checked_history, require_finite
 from xdyna.waves.rayleigh_lamb import rayleigh_ratio
 
 _TOLERANCE = 3e-5  # of the peak, between one sampling of the force and one four times as fine
@@ -81,9 +81,7 @@ def _sampler(history: Any) -> Callable[[np.ndarray], np.ndarray]:
     def force(times: np.ndarray) -> np.ndarray:
         with jax.enable_x64():
             values = np.asarray(compiled(times), float)
-        if not np.isfinite(values).all():
-            first = times[~np.isfinite(values)][0]
-            raise XdynaError(f"A history is not finite at time {first:g}. Correct that function.")
+        require_finite(times, values)
         return values
 
     return force
