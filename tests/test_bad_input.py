@@ -75,6 +75,9 @@ REFUSALS = {
     "force at.*outside": lambda: attempt(xd.Force((2, 0, 0), (1, 0, 0))),
     "would be zero": lambda: attempt(xd.Reaction("r", "xmin")),
     "contradicts another": lambda: attempt(xd.Fixed("xmin"), xd.Velocity("ymin", x=1)),
+    "contradicts an earlier": lambda: attempt(
+        xd.Rigid("xmin"), *(xd.InitialVelocity("all", (0, 0, 0), (k, 0, 0)) for k in (1, 2))
+    ),
     "prescribes nothing": lambda: xd.Velocity("xmin"),
     "z axis": lambda: attempt(xd.Fixed("xmin", "z"), mesh=xd.rectangle(1, 1)),
     "must rise": lambda: xd.curve([0, 2, 1], [0, 1, 2]),

@@ -192,7 +192,17 @@ def restraints(
 
 def initial_velocities(mesh: Mesh, rotors: Rotors, given: Sequence[InitialVelocity]) -> np.ndarray:
     """[node or rotor, axis]."""
-    velocity, taken = np.zeros((rotors.end, mesh.dimension)), np.zeros(len(mesh.points), bool)
+    velocity, taken = np.zeros((rotors.end, mesh.dimension)), np.zeros(rotors.end, bool)
+
+    def start(owner: InitialVelocity, rows: np.ndarray, values: Any) -> None:
+        if taken.any() and (clash := rows[taken[rows] & (velocity[rows] != values).any(1)]).size:
+            raise XdynaError(
+                f"InitialVelocity on {label(owner.region)} contradicts an earlier one at nodes "
+                f"{listing(mesh.node_ids[rotors.node_of(clash)])}. Use regions that share no node, "
+                "or one function."
+            )
+        velocity[rows], taken[rows] = values, True
+
     for each in given:
         nodes = select_nodes(mesh, each.region)
         if callable(each.vector):
@@ -204,15 +214,7 @@ def initial_velocities(mesh: Mesh, rotors: Rotors, given: Sequence[InitialVeloci
                 )
         else:
             values = np.array(checks.vector("An initial velocity", each.vector, mesh.dimension))
-        if (
-            taken.any()
-            and (clash := nodes[taken[nodes] & (velocity[nodes] != values).any(axis=1)]).size
-        ):
-            raise XdynaError(
-                f"InitialVelocity on {label(each.region)} contradicts an earlier one at nodes "
-                f"{listing(mesh.node_ids[clash])}. Use regions that share no node, or one function."
-            )
-        velocity[nodes], taken[nodes] = values, True
+        start(each, nodes, values)
         if each.spin is not None:
-            velocity[rotors.required(nodes, f"The spin on {label(each.region)}")] = each.spin
+            start(each, rotors.required(nodes, f"The spin on {label(each.region)}"), each.spin)
     return velocity
