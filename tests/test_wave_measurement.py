@@ -19,6 +19,7 @@ import xdyna as xd
 from xdyna.cli import main
 from xdyna.io.result import ProbeRecord
 from xdyna.loads import history
+from xdyna.solver.discretise import discretise
 
 NU = 0.35
 LAYER = xd.Elastic(E=(1 + NU) * (1 - 2 * NU) / (1 - NU), nu=NU, density=1)
@@ -261,3 +262,23 @@ def test_a_free_end_returns_all_of_s0(tmp_path):
     assert wave.backward / wave.forward == pytest.approx(1, rel=0.002)
     assert wave.phase_velocity == pytest.approx(0.832738, rel=0.002)
     assert wave.group_velocity == pytest.approx(0.81161, rel=0.005)
+
+
+def test_a_plate_that_was_converted_must_share_the_units_of_the_model():
+    """Both systems have millimetres, so the thickness would not show the mistake."""
+    given = xd.Elastic(E=70e9, nu=0.33, density=2700, units="SI")
+
+    def launched(plate, frequency):
+        model = xd.Model(xd.rectangle((20, 2), (10, 2)), "kg-mm-ms")
+        model.part("all", given)
+        model.add(xd.LambWave("xmin", plate.mode("S0", frequency), 1e-5))
+        return discretise(model).loadings
+
+    assert launched(xd.Plate(given, 2, units="kg-mm-ms"), 200)
+    assert launched(xd.Plate(xd.Elastic(E=70, nu=0.33, density=2.7e-6), 2), 200)
+    plate, message = xd.Plate(given, 2, units="t-mm-s"), "Give the Plate units='kg-mm-ms'"
+    with pytest.raises(xd.XdynaError, match=message):
+        launched(plate, 200e3)
+    result = dataclasses.replace(recorded(of_mode(S0)), info={"units": "kg-mm-ms"})
+    with pytest.raises(xd.XdynaError, match=message):
+        xd.Wavefield(result, "top", plate=plate)

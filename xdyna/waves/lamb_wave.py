@@ -15,7 +15,7 @@ from xdyna.loads.history import tone_burst
 from xdyna.loads.load import Body, Clock, Load, Loading
 from xdyna.mesh.selection import RegionLike, checked_region, label, select_faces
 from xdyna.tensor import Scalar, Vec, combine, dot
-from xdyna.waves.mode import Mode
+from xdyna.waves.mode import Mode, require_same_units
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,6 +45,7 @@ class LambWave(Load):
         )
 
     def _loading(self, body: Body) -> Loading:
+        require_same_units(self.mode._converted_to, body.units.name if body.units else None)
         faces = select_faces(body.mesh, self.region)
         areas, points = face.corner_areas(body, faces), body.mesh.points[faces.nodes]
         frame, heights = self._frame(areas, points)

@@ -70,6 +70,14 @@ class Shape:
         return displacement * self._scale, stress * self._scale
 
 
+def require_same_units(of_plate: str | None, of_model: str | None) -> None:
+    if of_plate and of_model and of_plate != of_model:
+        raise XdynaError(
+            f"The Plate's material was converted to {of_plate} units, but the model is in "
+            f"{of_model}. Give the Plate units={of_model!r}."
+        )
+
+
 @dataclasses.dataclass(frozen=True)
 class Mode:
     """The wave u = Re[U(y) exp(i(kx − ωt))], scaled so that the largest length of U is 1."""
@@ -82,6 +90,7 @@ class Mode:
     symmetry: str | None  # "S" or "A"; None in an unsymmetric plate
     _shape: Shape = dataclasses.field(repr=False, compare=False)
     _modulus: float = dataclasses.field(repr=False, compare=False)  # the shape's unit of stress
+    _converted_to: str | None = dataclasses.field(default=None, repr=False, compare=False)
 
     @property
     def wavelength(self) -> float:

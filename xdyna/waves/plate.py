@@ -51,6 +51,8 @@ class Plate:
     def _stack(self, given: Sequence[Sequence[Any]], units: str | None) -> None:
         self._units = unit_systems.system(units)
         layers = [layup.checked_layer(self._units, *each) for each in given]
+        # The units matter only if a material was converted to them. Plain numbers suit any model.
+        self._converted_to = units if any(each[0].units for each in given) else None
         self._half = math.fsum(layer.thickness for layer in layers) / 2
         shares = np.array([layer.thickness for layer in layers]) / (2 * self._half)
         density = float(shares @ [layer.density for layer in layers])
@@ -145,6 +147,7 @@ class Plate:
                 family.symmetry,
                 Shape(family.layers, wave.series, family.symmetry),
                 self._modulus,
+                self._converted_to,
             )
             for i, wave in enumerate(waves)
         ]

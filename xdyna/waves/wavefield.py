@@ -15,7 +15,7 @@ from xdyna.errors import XdynaError, XdynaWarning, listing
 from xdyna.io.result import Result
 from xdyna.waves import field_plots, transform
 from xdyna.waves.lines import traces
-from xdyna.waves.mode import Mode
+from xdyna.waves.mode import Mode, require_same_units
 from xdyna.waves.naming import named
 from xdyna.waves.plate import Plate
 from xdyna.waves.wave import Finding, Wave, find_waves
@@ -46,6 +46,8 @@ class Wavefield:
             raise XdynaError(f"A Wavefield needs a run's Result, not {checks.shown(result)}.")
         if plate is not None and not isinstance(plate, Plate):
             raise XdynaError(f"plate must be a Plate or None, not {checks.shown(plate)}.")
+        if plate is not None and plate._converted_to:
+            require_same_units(plate._converted_to, result.info["units"])
         if symmetry is not None and bottom is not None:
             raise XdynaError("With bottom=, take .symmetric or .antisymmetric; omit symmetry=.")
         self._symmetry = (
