@@ -51,6 +51,47 @@ def job(mesh=CUBE, model="", step="", material="", section=SECTION, dynamic="", 
     )
 
 
+def line(count=2):
+    """A beam of length 1 along x."""
+    nodes = "".join(f"{k + 1}, {k / count}, 0, 0\n" for k in range(count + 1))
+    cells = "".join(f"{k}, {k}, {k + 1}\n" for k in range(1, count + 1))
+    return (
+        f"*Node, nset=Every\n{nodes}*Element, type=B31, elset=Body\n{cells}"
+        f"*Nset, nset=Root\n1\n*Nset, nset=Tip\n{count + 1}\n"
+    )
+
+
+def shaped(shape="RECT", data="0.02, 0.05\n0., 1., 0.\n"):
+    return f"*Beam Section, elset=Body, material=Steel, section={shape}\n{data}"
+
+
+def general(data="1e-3, 2e-7, 0., 3e-8, 1e-7\n0., 1., 0.\n1e10, 5e8\n", shape="GENERAL"):
+    return f"*Beam General Section, elset=Body, density=500., section={shape}\n{data}"
+
+
+def beam(section=None, mesh=None, **pieces):
+    return job(mesh or line(), section=section or shaped(), **pieces)
+
+
+def rigid(at="0.5, 0.5, 3.", model="", step="", options="elset=Body", **pieces):
+    more = f"*Node, nset=Ref\n99, {at}\n*Rigid Body, ref node=Ref, {options}\n"
+    return job(model=more + model, step=step, **pieces)
+
+
+def lasting(text, period):
+    return text.replace("\n, 1e-3\n", f"\n, {period}\n")
+
+
+def read(text, reader=xd.read_model):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "job.inp")).write_text(text)
+        return reader(path)
+
+
+def ran(model):
+    return xd.run(model, precision="double", **model.settings)
+
+
 ASSEMBLY = f"""*Part, name=Cube
 {CUBE}{SECTION}*Surface, name=Lid
 Body, S2

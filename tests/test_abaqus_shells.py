@@ -2,7 +2,19 @@
 
 import numpy as np
 import pytest
-from abaqus_jobs import BLAST, CHARGE, CUBE, PATCH, PLATE, SECTION, SHELL, SQUARE, job, written
+from abaqus_jobs import (
+    BLAST,
+    CHARGE,
+    CUBE,
+    PATCH,
+    PLATE,
+    SECTION,
+    SHELL,
+    SQUARE,
+    job,
+    read,
+    written,
+)
 
 import xdyna as xd
 from xdyna.loads.members import NodalMoments
@@ -18,15 +30,6 @@ TIE = "*Tie, name=T\nPatch, Up\n"
 RAISED = PATCH.replace(", 0\n", ", 0.015\n")
 UPRIGHT = PATCH.replace("0.8, 0\n", "0.2, 0.6\n")
 EVERYTHING = "*Contact\n*Contact Inclusions, all exterior\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read_job(text, reader=xd.read_model):
-        (tmp_path / "job.inp").write_text(text)
-        return reader(tmp_path / "job.inp")
-
-    return read_job
 
 
 def plate(options="", data="0.01, 5", mesh=PLATE, kind="Shell Section", **pieces):
@@ -50,7 +53,7 @@ def run(model):
     return xd.run(model, **model.settings, devices=1, quiet=True)
 
 
-def test_the_mesh_keeps_sheets_but_not_a_meshers_faces(read):
+def test_the_mesh_keeps_sheets_but_not_a_meshers_faces():
     more = "*Element, type=CPS4, elset=Face\n3, 1, 2, 3, 4\n*Element, type=M3D3\n4, 1, 2, 6\n"
     more += "*Surface, name=Odd\nSkin, S2\n*Surface, name=Rim\nSkin, E4\n"
     with pytest.warns(xd.XdynaWarning, match="out 1 CPS4 elements.* side S2 of the surface Odd"):
@@ -71,12 +74,12 @@ def test_the_mesh_keeps_sheets_but_not_a_meshers_faces(read):
         (job(FABRIC, section=MEMBRANE), None),
     ],
 )
-def test_sections(read, text, layers):
+def test_sections(text, layers):
     (part,) = read(text)._parts
     assert (part.layers, part.thickness.tolist()) == (layers, [0.01, 0.01])
 
 
-def test_each_element_has_its_own_thickness(read):
+def test_each_element_has_its_own_thickness():
     (part,) = read(plate(mesh=PLATE + PATCH))._parts
     assert part.thickness.tolist() == [0.01, 0.02, 0.01]  # the quadrilaterals come first
     given = "*Nodal Thickness\nEvery, 0.01\nRoot, 0.03\n5, 0.04\n"
@@ -89,14 +92,14 @@ def test_each_element_has_its_own_thickness(read):
     ("load", "force"),
     [("*Dload\nBody, P", 3), ("*Dsload\nUp, P", -3), ("*Dsload\nDown, P", 3)],
 )
-def test_the_direction_of_pressure(read, load, force):
+def test_the_direction_of_pressure(load, force):
     """By Abaqus's manual: *DLOAD acts along the element's normal, *DSLOAD against the surface's."""
     model = read(plate(step=f"{load}, 2.\n"))
     (given,) = model._every(FacePressures)
     assert -given.values @ areas(model, given.faces) == pytest.approx([0, 0, force])
 
 
-def test_a_skin_hides_no_face_and_is_loaded_from_outside(read):
+def test_a_skin_hides_no_face_and_is_loaded_from_outside():
     model = read(job(CUBE + SKIN + "*Surface, name=Free\nBody\n", step="*Dload\nSkin, P, 2.\n"))
     (given,) = model._every(FacePressures)
     assert (given.values.tolist(), areas(model, given.faces).tolist()) == ([-2], [[0, 0, 1]])
@@ -106,14 +109,14 @@ def test_a_skin_hides_no_face_and_is_loaded_from_outside(read):
 @pytest.mark.parametrize(
     ("side", "facing"), [("SPOS", [1, 1]), ("SNEG", [-1, -1]), ("", [1, 1, -1, -1])]
 )
-def test_a_blast_loads_the_side_named(read, side, facing):
+def test_a_blast_loads_the_side_named(side, facing):
     model = read(plate(model=CHARGE.replace("S2", side), step=BLAST))
     (blast,) = model._every(xd.Conwep)
     faces = loaded_faces(model.mesh, blast.region, blast.side, blast.at)
     assert np.sign(areas(model, faces.nodes)[:, 2]).tolist() == facing
 
 
-def test_the_nodes_of_shells_turn_and_those_of_membranes_do_not(read):
+def test_the_nodes_of_shells_turn_and_those_of_membranes_do_not():
     step = "*Boundary\nRoot, XSYMM\n"
     model = read(plate(step=step + "*Cload\n5, 5, 7.\n"))
     held = {(a.rotations, *a.region.nodes) for a in model._every(xd.Fixed) if a.rotations}
@@ -122,7 +125,7 @@ def test_the_nodes_of_shells_turn_and_those_of_membranes_do_not(read):
     assert len(read(job(FABRIC, section=MEMBRANE, step=step))._every(xd.Fixed)) == 1
 
 
-def test_rigid_shells_turn_about_their_centre_of_mass(read):
+def test_rigid_shells_turn_about_their_centre_of_mass():
     body = "*Node\n9, 5, 5, 5\n*Rigid Body, ref node=9, elset=Body, position=CENTER OF MASS\n"
     model = read(plate(model=body + "*Initial Conditions, type=VELOCITY\n9, 6, 1.\n"))
     start = model._every(xd.InitialVelocity)[-1]
@@ -131,13 +134,13 @@ def test_rigid_shells_turn_about_their_centre_of_mass(read):
     assert start.vector(points) == pytest.approx(np.cross([0, 0, 1], points - centre))
 
 
-def test_an_edge_is_coupled(read):
+def test_an_edge_is_coupled():
     coupling = "*Node\n9, 0, 0.5, 0\n*Coupling, ref node=9, surface=Rim\n*Kinematic\n"
     (body,) = read(plate(model=coupling))._every(xd.Rigid)
     assert body.region.nodes.tolist() == [0, 3]
 
 
-def test_ties(read):
+def test_ties():
     assert "and not their rotations" in remarks(read(plate(mesh=PLATE + PATCH, model=TIE)))
     hinge = TIE.replace("=T", "=T, no rotation")
     assert read(plate(mesh=PLATE + UPRIGHT, model=hinge))._every(xd.Tie)
@@ -145,7 +148,7 @@ def test_ties(read):
     assert "is a hinge" in remarks(read(job(CUBE + UPRIGHT.replace("0.6", "-0.6") + lid + TIE)))
 
 
-def test_contact_has_each_sheet_once(read):
+def test_contact_has_each_sheet_once():
     model = read(plate(mesh=PLATE + RAISED, model=EVERYTHING + "*Contact Pair\nPatch, Down\n"))
     *_, pair = model._every(xd.Contact)
     assert sorted([len(pair.region.faces), len(pair.other.faces)]) == [1, 2]
@@ -153,13 +156,13 @@ def test_contact_has_each_sheet_once(read):
     discretise(model)
 
 
-def test_failure(read):
+def test_failure():
     model = read(plate(material=YIELDS + "*Shear Failure\n0.3,\n"))
     assert model._parts[0].erosion.plastic_strain == 0.3
     assert "point by point" in remarks(model)
 
 
-def test_neo_hooke(read):
+def test_neo_hooke():
     for form, data, text, bulk in [
         (", neo hooke", "1e6, 1e-8", None, 2e8),
         ("", "1e6, 0., 0.", None, 4e7),
@@ -190,7 +193,7 @@ ENERGIES = {
 
 
 @pytest.mark.parametrize("form", ENERGIES)
-def test_energies_against_their_formulae_in_stretches(read, form):
+def test_energies_against_their_formulae_in_stretches(form):
     data, expected = ENERGIES[form]
     turn = np.linalg.qr(np.arange(9.0).reshape(3, 3) ** 2)[0]
     energy = read(rubber(form, data))._parts[0].material.energy
@@ -249,13 +252,13 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("message", REFUSED)
-def test_refusals_name_their_cause_and_line(read, message):
+def test_refusals_name_their_cause_and_line(message):
     with pytest.raises(xd.XdynaError, match=f"job.inp, line \\d+: .*{message}"):
         read(REFUSED[message])
 
 
 @pytest.mark.long
-def test_a_clamped_plate_under_blast_and_pressure_as_a_job_and_as_a_script(read):
+def test_a_clamped_plate_under_blast_and_pressure_as_a_job_and_as_a_script():
     mesh = xd.surface(xd.rectangle((1, 1), (6, 6)))
     rim = np.flatnonzero((abs(mesh.points[:, :2] - 0.5) > 0.49).any(axis=1))
     step = "*Boundary\n" + "".join(f"{node + 1}, ENCASTRE\n" for node in rim)
@@ -275,7 +278,7 @@ def test_a_clamped_plate_under_blast_and_pressure_as_a_job_and_as_a_script(read)
 
 
 @pytest.mark.long
-def test_a_rubber_membrane_stretches_as_incompressible_theory_says(read):
+def test_a_rubber_membrane_stretches_as_incompressible_theory_says():
     """In uniaxial tension, the nominal stress is 2 (λ − λ⁻²)(C10 + C01/λ)."""
     step = (
         "*Boundary\nEvery, 3\n1, 1, 2\n4, 1\n2, 2\n*Boundary, amplitude=S\n2, 1, 1, 1.\n3, 1, 1, 1."
