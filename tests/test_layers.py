@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -56,3 +58,20 @@ def test_packages_have_no_cycle(depth):
 def test_a_cycle_is_named(monkeypatch):
     monkeypatch.setitem(IMPORTS, "xdyna.errors", {"xdyna.checks"})
     assert "xdyna.errors imports xdyna.checks" in cycle_among(lambda module: module)
+
+
+def test_a_reinforced_mesh_is_set_up_without_the_slowest_imports():
+    script = """
+import sys, xdyna as xd
+from xdyna import shipped
+from xdyna.solver.discretise import discretise
+model = xd.Model(xd.read_mesh(shipped.folder("scenarios") / "slab_coarse.msh"))
+model.part("slab", xd.material("B45"))
+model.reinforce("mat", xd.mat(model.mesh, 0.006, 0.075, 0.01), xd.material("A500"))
+model.add(xd.Conwep("top", 0.3, (0.5, 0.5, 0.5)), xd.Probe("centre", (0.5, 0.5, 0)))
+discretise(model)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT.parent, text=True)
+    slow = {"matplotlib", "meshio", "scipy.optimize", "scipy.spatial", "scipy.special"}
+    assert not slow & set(loaded.split())
