@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 import xdyna as xd
 from xdyna.errors import XdynaError, XdynaWarning
-from xdyna.io import gmsh_source
-from xdyna.io.meshes import read_mesh
 from xdyna.mesh.selection import select_faces
+from xdyna.readers import gmsh_source
+from xdyna.readers.meshes import read_mesh
 from xdyna.solver.discretise import discretise
 
 POINT, LINE, TRI, QUAD, TET, HEX, WEDGE, PYRAMID, TET10 = 15, 1, 2, 3, 4, 5, 6, 7, 11
@@ -310,7 +310,7 @@ def test_wrong_paths(tmp_path):
 def test_limits_of_the_machine(read, monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
     with pytest.raises(XdynaError, match="TMPDIR"):
-        read(msh())
+        read(msh(NODES, [(TET10, 1, [], {1: list(NODES)[:10]})], {}))
     monkeypatch.setattr(gmsh_source, "MOST_BYTES", 100)
     with pytest.raises(XdynaError, match="the limit is 100"):
         read(msh())
