@@ -25,9 +25,12 @@ import xdyna as xd
 from xdyna.analysis import material_point
 from xdyna.constitutive.elastic import Hooke
 from xdyna.constitutive.material import Moduli, Response, law_of
+from xdyna.kernels import rows
+from xdyna.kernels.blocked import Alike
 from xdyna.kernels.native import Native
 from xdyna.kernels.xla import Xla
 from xdyna.pytree import pytree
+from xdyna.solver import geometry
 from xdyna.solver.discretise import discretise
 from xdyna.solver.engine import Engine
 from xdyna.solver.forces import forces
@@ -200,6 +203,37 @@ def test_single_precision_resolves_faint_waves_and_distant_meshes(element, strai
     for name in ("displacement", "velocity", "stress"):
         assert_close(single.field(name), double.field(name), 1e-4)
     assert_close(single.energy["internal"], double.energy["internal"], 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("element", "material", "cells", "devices"),
+    [
+        ("quad4-strain", "elastic", (37, 5), 1),
+        pytest.param("hex8", "plastic", (21, 10, 3), 2, marks=pytest.mark.long),
+    ],
+)
+def test_rows_and_shared_constants_change_only_the_rounding(
+    element, material, cells, devices, monkeypatch
+):
+    model = struck(element, material, grid(len(cells), 0.3, cells))
+    plain = run(model, 5e-5, devices=1)
+    monkeypatch.setattr(rows, "LEAST_PLANNED", 0)
+    monkeypatch.setattr(geometry, "LEAST_ALIKE", 0)
+    with jax.enable_x64():
+        placement = Placement(discretise(model), Native(np.dtype(float)), jax.devices()[:devices])
+        (elements,) = placement.problem(1.0, None).subdomain.solids
+    assert elements.items.links.sides
+    assert isinstance(elements.data, Alike)
+    assert_same(run(model, 5e-5, devices=devices), plain, 1e-10)
+
+
+def test_one_element_that_differs_keeps_every_element_its_own_constants():
+    mesh = grid(2, 1.0, 70)
+    for nodes, alike in (([], True), ([-2], False), ([1], False)):
+        points = mesh.points.copy()
+        points[nodes] += 1e-9
+        model = discretise(solid("quad4-strain", moved(mesh, points), MILD_STEEL))
+        assert geometry.are_alike(model, model.groups[0]) == alike
 
 
 def test_a_sweep_of_constants_compiles_once(caplog):

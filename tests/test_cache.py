@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache import compilation_cache
 from models import CONCRETE, MILD_STEEL, STEEL, run
 
 import xdyna as xd
@@ -23,7 +24,8 @@ from xdyna.kernels import disk, ffi, identity, loop, native
 from xdyna.kernels.item import Items, Operands, Outcome, trace
 from xdyna.loads import pressure
 from xdyna.solver import forces, programs
-from xdyna.solver.job import Job
+from xdyna.solver.discretise import discretise
+from xdyna.solver.placement import Placement
 
 
 @pytest.fixture
@@ -127,9 +129,9 @@ def test_a_digest_follows_constants_closures_and_the_processor(monkeypatch):
     exposed = (forces._while_exposed(each) for each in (pressure.press_face, solid.step_solid))
     assert len({None, *map(digest, exposed)}) == 3
     for module, name, value in [(loop, "BLOCKS_AHEAD", 3), (ffi, "PROCESSOR", ("a", "b", "c"))]:
-        before = digest(native._emit, ffi.recipe())
+        before = digest(loop.emit_kernel, ffi.recipe())
         monkeypatch.setattr(module, name, value)
-        assert digest(native._emit, ffi.recipe()) not in (before, None)
+        assert digest(loop.emit_kernel, ffi.recipe()) not in (before, None)
 
 
 @pytest.mark.parametrize(("owner", "name"), [(Table, "segment"), (jnp, "where"), (kc_law, "jnp")])
@@ -185,7 +187,7 @@ def test_kernels_have_digests_that_leave_out_the_host(monkeypatch, material):
     found, identify = [], identity.identify
     monkeypatch.setattr(identity, "identify", lambda *a: found.append(identify(*a)) or found[-1])
     native._kernel.cache_clear()
-    jax.clear_caches()
+    programs._loaded.clear()
     run(block(material), 1e-3)
     assert found
     assert all(found)
@@ -193,58 +195,98 @@ def test_kernels_have_digests_that_leave_out_the_host(monkeypatch, material):
     assert not [name for known in found for name in known.modules if name.startswith(host)]
 
 
-def found_in_a_run():
-    """Whether JAX found a program, which is new to this process, in the cache."""
-    events = []
+SCOPE = {"__name__": "xdyna.example", "FACTOR": 3}
+exec("def scaled(problem, x): return FACTOR * x + 1", SCOPE)
 
-    def note(event, **_):
-        events.append(event)
 
-    jax.monitoring.register_event_listener(note)
-    with programs.cached(block(STEEL), Job(1.0, 1, "single", None, 1), jax.devices()[:1]):
-        assert float(jax.jit(lambda x: 3 * x + 1)(np.float32(2))) == 7
-    jax.monitoring.unregister_event_listener(note)
-    return "/jax/compilation_cache/cache_hits" in events
+@pytest.fixture(scope="module")
+def problem():
+    with jax.enable_x64():
+        backend = native.Native(np.dtype("float32"))
+        return Placement(discretise(block(STEEL)), backend, jax.devices()[:1]).problem(1.0, None)
+
+
+def work_of(problem, function=SCOPE["scaled"], expected=7):
+    """What it takes to call a program that is new to this process."""
+    stages = {"jaxpr_trace_duration": "trace", "backend_compile_duration": "compile"}
+    events = set()
+
+    def note(event, *_, **__):
+        events.add(stages.get(event.rpartition("/")[2]))
+
+    programs._loaded.clear()
+    jax.monitoring.register_event_duration_secs_listener(note)
+    with jax.enable_x64():
+        assert float(programs.Program(function)(problem, np.float32(2))) == expected
+    jax.monitoring.unregister_event_duration_listener(note)
+    return events - {None}
+
+
+BOTH = {"trace", "compile"}
 
 
 @pytest.mark.filterwarnings("error")
-def test_programs_are_found_mended_and_kept_apart_by_processor(folder, monkeypatch, capfd):
-    settings = dict(jax.config.values)
-    assert [found_in_a_run(), found_in_a_run()] == [False, True]
+def test_programs_are_found_mended_and_kept_apart(folder, problem, monkeypatch, capfd):
+    assert [work_of(problem), work_of(problem)] == [BOTH, set()]
     (name,) = disk.entries("program")
-    disk.write(name, disk.read(name)[:100])  # as if JAX had met a full disk while writing it
-    assert [found_in_a_run(), found_in_a_run()] == [False, True]
+    (folder / f"{name}{disk.SUFFIX}").unlink()
+    assert [work_of(problem), work_of(problem)] == [BOTH, set()]
+    monkeypatch.setitem(SCOPE, "FACTOR", 4)
+    assert work_of(problem, expected=9) == BOTH
     monkeypatch.setattr(ffi, "PROCESSOR", (*ffi.PROCESSOR[:2], "+sse2"))
-    assert not found_in_a_run()
-    assert jax.config.values == settings
+    assert work_of(problem, expected=9) == BOTH
+    monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_enable_fast_math=false")
+    assert work_of(problem, expected=9) == BOTH
     assert not capfd.readouterr().err
 
 
-def test_only_the_false_alarm_is_taken_from_standard_error(tmp_path, capfd):
-    with programs._without_false_alarms(tmp_path):
-        jax.monitoring.record_event(programs._LOOKING)
+def test_a_program_with_a_users_function_is_traced_and_found_by_its_text(folder, problem):
+    table = np.arange(4000, dtype="float32")
+
+    def own(problem, x):
+        return jnp.asarray(table)[x.astype(int) + 2000]
+
+    assert [work_of(problem, own, 2002), work_of(problem, own, 2002)] == [BOTH, {"trace"}]
+    table[2002] = 5
+    assert "trace" in work_of(problem, own, 5)
+    assert not disk.entries("signpost")
+
+
+def test_only_so_many_programs_stay_loaded(folder, problem, monkeypatch):
+    monkeypatch.setattr(programs, "MOST_LOADED", 2)
+    for size in range(1, 5):
+        assert (
+            programs.Program(SCOPE["scaled"])(problem, np.ones(size, "float32")).sum() == 4 * size
+        )
+    assert len(programs._loaded) == 2
+
+
+def test_only_the_false_alarm_is_taken_from_standard_error(capfd):
+    with programs._without_false_alarms():
         os.write(2, b"E Target machine feature +prefer-no-gather is not  supported\n")
         os.write(2, true := b"E Target machine feature +avx2 is not  supported\n")
     assert capfd.readouterr().err == true.decode()
 
 
-def test_the_users_own_jax_cache_is_left_alone(folder, tmp_path):
-    programs._configure({"jax_compilation_cache_dir": str(tmp_path / "own")})
+def test_programs_are_left_to_the_users_own_jax_cache(folder, problem, tmp_path):
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path / "own"))
     try:
-        found_in_a_run()
-        assert jax.config.values["jax_compilation_cache_dir"] == str(tmp_path / "own")
+        work_of(problem)
     finally:
-        programs._configure({"jax_compilation_cache_dir": None})
+        jax.config.update("jax_compilation_cache_dir", None)
+        compilation_cache.reset_cache()
     assert not disk.entries()
 
 
-def test_folders_that_cannot_be_made_fail_nothing(tmp_path, monkeypatch):
+def test_folders_that_cannot_be_made_fail_nothing(problem, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDYNA_CACHE", str(tmp_path / "cache"))
+    work_of(problem)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    assert work_of(problem) == BOTH
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDYNA_CACHE", str(tmp_path / "file" / "cache"))
     assert evaluated(lambda nodes, data, *_: Outcome(data * 13)) == 39
-    assert [found_in_a_run(), found_in_a_run()] == [False, False]
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
-    assert not found_in_a_run()
+    assert [work_of(problem), work_of(problem)] == [BOTH, BOTH]
 
 
 SCRIPT = """
@@ -252,7 +294,8 @@ import hashlib, jax, xdyna as xd
 from xdyna.kernels import native
 built, missed, build = [], [], native._built
 native._built = lambda *request: built.append(1) or build(*request)
-jax.monitoring.register_event_listener(lambda event, **_: missed.append("cache_misses" in event))
+note = lambda event, *_, **__: missed.append("jaxpr_trace" in event)
+jax.monitoring.register_event_duration_secs_listener(note)
 model = xd.Model(xd.box(0.1, 2), units="SI")
 model.part("all", xd.Plastic(E=200e9, nu=0.3, density=7800, yield_stress=1e6))
 model.add(xd.Fixed("zmin"), xd.Conwep("zmax", 1, (0, 0, 1)))
@@ -262,8 +305,8 @@ print(hashlib.sha256(result.displacement.tobytes()).hexdigest(), len(built), sum
 """
 
 
-@pytest.mark.slow
-def test_another_process_compiles_nothing_and_gets_the_same_bits(folder):
+@pytest.mark.long
+def test_another_process_traces_nothing_and_gets_the_same_bits(folder):
     def launch():
         root = Path(xd.__file__).parents[1]
         done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, cwd=root)

@@ -7,10 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from jax import lax
 
-from xdyna.kernels import ffi
-from xdyna.kernels.item import Items, Nodal, Operands, Outcome, node_width
+from xdyna.kernels import ffi, rows
+from xdyna.kernels.blocked import Alike
+from xdyna.kernels.item import Call, Items, Nodal, Operands, Outcome, node_width
 from xdyna.kernels.lowering import UnsupportedPrimitiveError
 from xdyna.kernels.native import Native
 from xdyna.kernels.xla import Xla
@@ -62,6 +65,75 @@ def test_gather_accumulate_and_reduce(kind, real, components, count):
     np.testing.assert_allclose(backend.unpack(outcome.state)[:count], 1 + weight[:count])
     assert outcome.sums["weight"] == pytest.approx(weight[:count].sum(dtype=float), rel=1e-14)
     assert outcome.maxima["first"] == x[used[:, 0], 0].max()
+
+
+def in_rows(length, arity, count=160):
+    """Rows of that length with a gap between them, as a grid has, and a few items out of line."""
+    firsts = np.arange(count) + 3 * (np.arange(count) // length)
+    table = firsts[:, None] + [1, 0, 70, 71, 140, 200, 141, 201][:arity]
+    table[[40, 41]] = table[[41, 40]]
+    return table.astype(np.int32)
+
+
+def double_and_clear(nodes, data, state, shared):
+    return Outcome((2 * state[0], 0.0), sums={"before": state[1]})
+
+
+@pytest.mark.parametrize("real", REALS)
+@pytest.mark.parametrize(("arity", "components"), [(1, 3), (3, 2), (4, 2), (8, 3)])
+def test_rows_and_a_sweep_ahead_of_them(real, arity, components, monkeypatch):
+    """Row lengths put the break at every lane. With a length of 3, no rows are worth having."""
+    monkeypatch.setattr(rows, "LEAST_PLANNED", 0)
+    backend, width, nodes, count = Native(real), node_width(components), 1024, 155
+    x, before = np.random.default_rng(0).normal(size=(2, nodes, width)).astype(real)
+
+    @jax.jit
+    def both(items, x, f):
+        sweep = Call(
+            double_and_clear, Items(np.array([x.size], np.int32)), Operands(state=(x, f)), {}
+        )
+        operands = Operands(
+            {"x": Nodal(x, components)}, Alike.of(np.ones(1), real), jnp.ones(160, real), 2.0
+        )
+        return backend.apply_both(sweep, Call(pull, items, operands, {"f": Nodal(f, components)}))
+
+    for length in (3, 17, 19, 41, 200):
+        table = in_rows(length, arity)
+        table[count:] = nodes - 1
+        (links,) = backend.link([table], [count], nodes)
+        assert bool(links.sides) == (length > 3)
+        with jax.enable_x64():
+            swept, pulled = both(
+                Items(np.array([count], np.int32), links, arity), x.ravel(), before.ravel()
+            )
+        used, expected = table[:count], np.zeros((nodes, width))
+        pulls = 4 * x[np.roll(used, 1, axis=1)] * np.arange(1, arity + 1)[:, None]
+        np.add.at(expected[:, :components], used, pulls[..., :components])
+        after = pulled.add["f"].values.reshape(nodes, width)
+        np.testing.assert_allclose(after[:-1], expected[:-1], atol=1000 * np.finfo(real).eps)
+        np.testing.assert_array_equal(swept.state[0], 2 * x.ravel())
+        assert float(swept.sums["before"]) == pytest.approx(before.sum(dtype=float), abs=1e-10)
+
+
+def pull(nodes, data, state, shared):
+    x = nodes["x"]
+    return Outcome(state, {"f": tuple(x[k - 1] * (data * shared * (k + 1)) for k in range(len(x)))})
+
+
+@given(st.integers(1, 40), st.integers(1, 9), st.sampled_from([4, 8, 16]))
+def test_a_plan_gives_back_the_connectivity(length, arity, lanes):
+    table = in_rows(length, min(arity, 8), 4096)
+    (links,) = rows.linked([table], table.max() + 2, lanes, False)
+    for k, (reach, *rest) in enumerate(links.plan):
+        block = table[k * lanes : (k + 1) * lanes].T
+        assert reach > table[: (k + 1) * lanes].max()
+        if not links.sides or rest[0] < 0:
+            np.testing.assert_array_equal(links.table[~rest[0] if rest else k], block)
+            continue
+        lane, firsts = np.arange(lanes), np.reshape(rest[1:], (2, -1))
+        for side, (first, second) in zip(links.sides, firsts.T, strict=True):
+            nodes = lane + np.where(lane < rest[0], first, second)
+            assert (block[list(side)] == nodes + np.arange(len(side))[:, None]).all()
 
 
 SPREAD = np.linspace(-1, 1, 4096)

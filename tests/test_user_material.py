@@ -1,11 +1,16 @@
 """A stress update that the user writes, against the built-in one and against theory."""
 
+import dataclasses
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from models import MILD_STEEL, assert_close, assert_every_way_agrees, grid, run, sheet, solid
 
 import xdyna as xd
+from xdyna.solver.discretise import discretise
+from xdyna.solver.fingerprint import differences, fingerprint
 
 G, K = 200e9 / 2.6, 200e9 / 1.2
 ELASTIC = {"E": 200e9, "nu": 0.3, "density": 7800}
@@ -67,6 +72,21 @@ def test_a_maxwell_solid_relaxes_at_constant_strain():
     before, after = (result.field("stress", k)[0, 0] for k in (1, 2))
     assert after / before == pytest.approx(np.exp(-1))
     assert result.field("age") == pytest.approx(0.02)
+
+
+def test_a_checkpoint_knows_how_the_history_evolves():
+    def harder(stress, history, strain, dt):
+        stress, kept = radial_return(stress, history, strain, dt)
+        return stress, kept | {"strength": 250e6 + 2e9 * kept["plastic_strain"]}
+
+    def known(material):
+        with jax.enable_x64():
+            return fingerprint(model := struck(material), discretise(model), {}, {}, 1.0)
+
+    old, new = known(OWN), known(dataclasses.replace(OWN, update=harder))
+    assert not differences(old, known(OWN))
+    assert "the path of the material's number 1 in part 'all' changed" in differences(old, new)
+    assert not differences({k: a for k, a in old.items() if "path" not in k}, known(OWN))
 
 
 def tried(update=None, **options):

@@ -58,9 +58,10 @@ def join() -> None:
             shutdown_timeout_seconds=PARTING_SECONDS,
         )
     except (RuntimeError, ValueError) as error:
+        cause = str(error).partition("\n")[0]
         raise XdynaError(
             f"This is one of {count} processes, but it cannot join the others: "
-            f"{''.join(str(error).splitlines()[:1])} Start the script with xdyna run, which joins before it "
+            f"{cause} Start the script with xdyna run, which joins before it "
             "computes anything, and if need be set JAX_COORDINATOR_ADDRESS to HOST:PORT on the "
             "first node. For separate runs, set XDYNA_INDEPENDENT=1."
         ) from error

@@ -111,6 +111,9 @@ class Law:
     def sampled(self) -> Any:
         """Some values of a user's function, by which a checkpoint tells it from another."""
 
+    def sampled_path(self) -> Any:
+        """Likewise, as [step, number], if that function keeps a history."""
+
 
 def measured_in(*dimensions: Dimension, **options: Any) -> Any:
     """A field with a physical dimension; for a table, one dimension per column."""

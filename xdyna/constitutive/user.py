@@ -26,6 +26,7 @@ _TAKEN = re.compile(
     r"|normal|part|pressure|rotation|stress|thickness|torque|velocity|von_mises"
 )
 _TRIAL = (0.8, -0.3, 0.2, 0.4, -0.2, 0.3)  # a strain with no symmetry
+_PATH = (1e-5, 1e-3, 1e-2, 0.1, -0.03, -0.2, 1e-3)  # steps of it
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -106,6 +107,18 @@ class GivenUpdate(Law):
     def sampled(self) -> np.ndarray:
         responses = [self._from_rest(size, pace) for size in (1e-5, 0.1) for pace in (0.0, 1e5)]
         return np.concatenate([stress for stress, _ in responses], axis=None)
+
+    def sampled_path(self) -> np.ndarray:
+        def step(point: Any, strain: Sym) -> tuple[Any, jax.Array]:
+            stress, history, _ = self.update(
+                *point, Increment(strain, strain * 1e5, 1.0, None, 1e5)
+            )
+            return (stress, history), jnp.array([*stress, *(history[k] for k in sorted(history))])
+
+        start = jax.tree.map(jnp.float64, (Sym.zero(3), self.start()))
+        path = jax.lax.scan(step, start, Sym(_TRIAL) * np.array(_PATH))[1]
+        # In single precision, as an iteration may magnify another processor's rounding.
+        return np.nan_to_num(path.astype(np.float32))
 
     def require_sound(self, part: str, sheet: bool) -> None:
         title = f"The update of part {part}"

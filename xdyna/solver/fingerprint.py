@@ -22,6 +22,7 @@ from xdyna.solver.provenance import declared
 
 TOLERANCE = 1e-12
 LONGEST_LIST = 6  # of numbers that are kept as they are
+_ALONG_A_PATH = "the path of the material's number"  # some checkpoints have none
 
 
 def _digest(given: Any) -> dict[str, Any]:
@@ -86,6 +87,9 @@ def fingerprint(
     for part in discrete.parts:
         if isinstance(part.law, Law) and (values := part.law.sampled()) is not None:
             arrays[f"the material's function in part {part.label}"] = values
+        if isinstance(part.law, Law) and (path := part.law.sampled_path()) is not None:
+            for k, column in enumerate(path.T):
+                arrays[f"{_ALONG_A_PATH} {k + 1} in part {part.label}"] = column
     if discrete.dampers:
         arrays["the absorbing nodes"] = discrete.dampers.nodes
     for k, loading in enumerate(discrete.loadings, 1):
@@ -133,4 +137,6 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> str:
             name, *("absent" if a is None else a for a in (was, now))
         )
 
+    if not any(name.startswith(_ALONG_A_PATH) for name in old):
+        new = {k: a for k, a in new.items() if not k.startswith(_ALONG_A_PATH)}
     return listing((told(k) for k in {**old, **new} if not _same(old.get(k), new.get(k))), 4)
