@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-slow test-cuda lint
+.PHONY: demo test test-long test-slow test-cuda lint bench
 
 demo: .venv/installed
 	$(BIN)/xdyna run blast_slab --output out/blast_slab.vtkhdf --overwrite
@@ -17,6 +17,9 @@ test-slow: .venv/installed-test
 
 test-cuda: .venv-cuda/installed
 	.venv-cuda/bin/python -m pytest -q -n auto --maxprocesses 8 -m cuda tests/test_cuda.py
+
+bench: .venv/installed-test .venv-peers/installed
+	$(BIN)/python bench/speed.py --peer-python .venv-peers/bin/python
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -38,4 +41,11 @@ lint: .venv/installed-lint
 	.venv-cuda/bin/python -m pip install --quiet --editable ".[test]"
 	.venv-cuda/bin/python -m pip install --quiet nvidia-cuda-nvcc-cu12 "jax-cuda12-plugin==$$( \
 		.venv-cuda/bin/python -c 'import jaxlib.version as v; print(v.__version__)')"
+	touch $@
+
+# A peer that has no build for this machine is left out.
+.venv-peers/installed:
+	$(PYTHON) -m venv .venv-peers
+	-.venv-peers/bin/python -m pip install --quiet akantu==5.0.7.post1
+	-.venv-peers/bin/python -m pip install --quiet devito==4.8.23
 	touch $@

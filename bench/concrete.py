@@ -1,6 +1,7 @@
 """What concrete and its reinforcement cost, on one core: each figure against a baseline here."""
 
 import argparse
+import json
 import os
 import runpy
 import statistics
@@ -73,18 +74,20 @@ def slab_overhead() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    rounds = range(parser.parse_args().rounds)
+    parser.add_argument("--cells", type=int, default=30, help="along an edge of the cube")
+    parser.add_argument("--slab", action="store_true", help="time the parts of blast_slab instead")
+    given = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    cases = [(m, strain) for strain in (1e-5, 0.05) for m in (STEEL, CONCRETE)]
-    costs = [[sheared(*case, cells=30) for case in cases] for _ in rounds]
-    j2, concrete, flowing_j2, flowing = map(statistics.median, zip(*costs, strict=True))
-    print(f"elastic: J2 {j2:.0f} ns, K&C {concrete:.0f} ns, {concrete / j2:.2f} times")
-    print(
-        f"yielding: J2 {flowing_j2:.0f} ns, K&C {flowing:.0f} ns, {flowing / flowing_j2:.2f} times"
-    )
-    shares = [slab_overhead() for _ in range(len(rounds) + 1)][1:]  # the first round compiles
-    print(f"blast_slab: bars, ties, blast and output take {100 * statistics.median(shares):.0f} %")
+    if given.slab:
+        share = statistics.median([slab_overhead() for _ in range(4)][1:])  # the first compiles
+        print(f"blast_slab: bars, ties, blast and output take {100 * share:.0f} %")
+        return
+    costs = {
+        f"{name} {state}": sheared(material, strain, given.cells)
+        for state, strain in (("elastic", 1e-5), ("yielding", 0.05))
+        for name, material in (("J2", STEEL), ("K&C", CONCRETE))
+    }
+    print(json.dumps(costs))
 
 
 if __name__ == "__main__":

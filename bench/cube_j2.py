@@ -9,30 +9,31 @@ import argparse
 import json
 import math
 import re
-import resource
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-from harness import DENSITY, POISSON, SPEED, YOUNG, Figures, akantu_impact, grid
+from harness import DENSITY, POISSON, SPEED, YOUNG, Figures, akantu_impact, grid, run_xdyna
 
 YIELD, HARDENING = 250e6, 1e9
 
 
 def xdyna(options: argparse.Namespace) -> Figures:
+    import meshes
+
     import xdyna as xd
 
-    idle = _peak_bytes()
-    model = xd.Model(xd.box(1, options.cells))
-    steel = {"E": YOUNG, "nu": POISSON, "density": DENSITY}
-    model.part("all", xd.Plastic(**steel, yield_stress=YIELD, hardening=HARDENING))
-    model.add(xd.Fixed("zmin"), xd.InitialVelocity("all", (0, 0, -SPEED)))
-    result = xd.run(model, options.until, frames=1, precision=options.precision, quiet=True)
-    top = result.displacement[model.mesh.regions["zmax"].nodes, 2].mean(dtype=float)
-    added = _peak_bytes() - idle
-    return {"steps": result.steps, "seconds": result.seconds, "top": top, "bytes": added}
+    def model() -> xd.Model:
+        cube = xd.Model(meshes.KINDS[options.mesh](options.cells))
+        steel = {"E": YOUNG, "nu": POISSON, "density": DENSITY}
+        cube.part("all", xd.Plastic(**steel, yield_stress=YIELD, hardening=HARDENING))
+        cube.add(xd.Fixed("zmin"), xd.InitialVelocity("all", (0, 0, -SPEED)))
+        return cube
+
+    result, costs = run_xdyna(model, options.until, precision=options.precision)
+    return costs | {"top": result.displacement[result.points[:, 2] == 1, 2].mean(dtype=float)}
 
 
 def akantu(options: argparse.Namespace) -> Figures:
@@ -44,7 +45,9 @@ def akantu(options: argparse.Namespace) -> Figures:
 def calculix(options: argparse.Namespace) -> Figures:
     """C3D8R at its own step. A run of a few steps takes out the time of reading and set-up."""
     short, whole = (_calculix_job(options.cells, share * options.until) for share in (0.02, 1))
-    return whole | {name: whole[name] - short[name] for name in ("steps", "seconds")}
+    stepping = (whole["seconds"] - short["seconds"]) / (1 - short["steps"] / whole["steps"])
+    start = whole["seconds"] - stepping
+    return whole | {"seconds": stepping, "start": start, "elements": options.cells**3}
 
 
 def _calculix_job(cells: int, until: float) -> Figures:
@@ -81,10 +84,6 @@ def _calculix_job(cells: int, until: float) -> Figures:
     return {"steps": math.ceil(until / dt), "seconds": seconds, "top": top}
 
 
-def _peak_bytes() -> int:
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 if __name__ == "__main__":
     solvers = {solver.__name__: solver for solver in (xdyna, akantu, calculix)}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -92,7 +91,6 @@ if __name__ == "__main__":
     parser.add_argument("--cells", type=int, default=40, help="along an edge")
     parser.add_argument("--until", type=float, default=2e-4)
     parser.add_argument("--precision", default="single")
+    parser.add_argument("--mesh", default="regular", help="for xdyna: see meshes.py")
     given = parser.parse_args()
-    figures = solvers[given.solver](given)
-    cost = 1e9 * figures["seconds"] / (figures["steps"] * given.cells**3)
-    print(json.dumps(figures | {"ns": cost}))
+    print(json.dumps(solvers[given.solver](given)))

@@ -3,11 +3,14 @@
 import json
 import math
 import os
+import resource
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -15,22 +18,58 @@ YOUNG, POISSON, DENSITY, SPEED = 200e9, 0.3, 7800.0, 10.0
 Figures = dict[str, float]
 # Without these settings of malloc, Akantu and CalculiX are two to three times slower.
 FOR_PEERS = {
-    "OMP_NUM_THREADS": "1",
     "MALLOC_MMAP_MAX_": "0",
     "MALLOC_TRIM_THRESHOLD_": "4000000000",
 }
 
 
-def measure(case: str, solver: str, peer_python: str, cores: int = 1, **options: object) -> Figures:
-    """Run a case's script in a fresh process, pinned to its cores."""
-    ours, pinned = solver == "xdyna", sorted(os.sched_getaffinity(0))[:cores]
-    command = [sys.executable if ours else peer_python, Path(__file__).with_name(case), solver]
-    printed = subprocess.check_output(
-        [*command, *(f"--{name}={value}" for name, value in options.items())],
-        env=os.environ | ({} if ours else FOR_PEERS),
-        preexec_fn=lambda: os.sched_setaffinity(0, pinned),
+def launch(
+    python: str, script: str, cores: list[int], *words: object, **environment: str
+) -> subprocess.Popen:
+    """A script of this folder in a fresh process, pinned to those cores."""
+    return subprocess.Popen(
+        [python, Path(__file__).with_name(script), *map(str, words)],
+        env=os.environ | environment | {"LAUNCHED": repr(time.time())},
+        preexec_fn=lambda: os.sched_setaffinity(0, cores),
+        stdout=subprocess.PIPE,
     )
-    return json.loads(printed.splitlines()[-1])
+
+
+def figures_of(process: subprocess.Popen) -> Figures:
+    """What it prints last, and its peak of memory."""
+    with process:
+        printed, (_, status, usage) = process.stdout.read(), os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This failed: {' '.join(map(str, process.args))}")
+    last = printed.splitlines()[-1]
+    return (json.loads(last) if last.startswith(b"{") else {}) | {"peak": 1024 * usage.ru_maxrss}
+
+
+def since_launch() -> float:
+    return time.time() - float(os.environ.get("LAUNCHED", "nan"))
+
+
+def run_xdyna(
+    make: Callable[[], object], until: float, **options: object
+) -> tuple[object, Figures]:
+    """The result for the model that `make` gives, and what it cost."""
+    import limits
+
+    import xdyna as xd
+    from xdyna.solver.march import March
+
+    idle, found, march = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, {}, March.to_the_end
+
+    def noting(self: March, *arguments: object) -> str:
+        found.update(start=since_launch(), engine=self._engine)
+        return march(self, *arguments)
+
+    with mock.patch.object(March, "to_the_end", noting):
+        result = xd.run(make(), until, frames=1, quiet=True, **options)
+    found["added"] = 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - idle)
+    engine, elements = found.pop("engine"), len(result.field("part"))
+    found |= {"steps": result.steps, "seconds": result.seconds, "elements": elements}
+    return result, found | limits.demands(engine)
 
 
 def has_package(python: str, name: str) -> bool:
@@ -74,10 +113,12 @@ def akantu_impact(
     solid.getVelocity()[along > 0, axis] = -SPEED
     steps = math.ceil(until / (0.8 * solid.getStableTimeStep()))
     solid.setTimeStep(until / steps)
-    stamps = []
+    stamps, start = [], since_launch()
     for _ in range(steps):
         solid.solveStep()
         stamps.append(time.perf_counter())
     top = solid.getDisplacement()[along == along.max(), axis].mean()
     energy = solid.getEnergy("potential")
-    return {"steps": steps - 1, "seconds": stamps[-1] - stamps[0], "top": top, "energy": energy}
+    seconds = (stamps[-1] - stamps[0]) * steps / (steps - 1)  # the first step sets more up
+    costs = {"steps": steps, "seconds": seconds, "start": start, "elements": len(table)}
+    return costs | {"top": top, "energy": energy}

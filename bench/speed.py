@@ -1,100 +1,192 @@
-"""Measure xdyna's speed, memory and start-up beside its peers, on Linux with two cores or more.
+"""Measure xdyna beside every installed peer, and write the tables and plot of the manual.
 
-Every run is a fresh process, pinned to its cores. The runs take turns, and each figure is the
-median over the rounds, so that a slow spell of the machine falls on all alike.
+It needs Linux and two cores, with nothing else running. Every run is a fresh process, pinned to its
+cores. The runs take turns, so that a slow spell of the machine falls on all alike.
 """
 
 import argparse
+import json
 import os
+import platform
+import re
 import shutil
-import statistics
+import signal
 import subprocess
 import sys
 import tempfile
 import time
+from importlib import metadata
+from pathlib import Path
 from typing import NamedTuple
 
 import harness
+import tables
 
+ROOT = Path(__file__).parents[1]
+CORES = sorted(os.sched_getaffinity(0))[:2]
 AGREEMENT = 0.03  # between the answers of different solvers
+TRANSIT = 2e-4  # s, in which the wave crosses the cube
 
 
 class Run(NamedTuple):
+    case: str
     solver: str = "xdyna"
     precision: str = "single"
-    cells: int = 40
     cores: int = 1
-    until: float = 2e-3
+    until: float = TRANSIT
+    cells: int | None = None
+    mesh: str | None = None
+    once: bool = False  # for one that takes a minute or more
 
-    def __str__(self) -> str:
-        return f"{self.solver}, {self.precision}, {self.cells**3:,} elements, {self.cores} core(s)"
+    def measured(self, peer_python: str) -> dict:
+        ours = self.solver == "xdyna"
+        options = {k: getattr(self, k) for k in ("precision", "until", "cells", "mesh")}
+        words = [self.solver, *(f"--{k}={value}" for k, value in options.items() if value)]
+        settings = {} if ours else harness.FOR_PEERS | {"OMP_NUM_THREADS": str(self.cores)}
+        python = sys.executable if ours else peer_python
+        process = harness.launch(python, f"{self.case}.py", CORES[: self.cores], *words, **settings)
+        return self._asdict() | harness.figures_of(process)
 
 
-SINGLE, DOUBLE = Run(), Run(precision="double")
-LARGE = Run(cells=100, until=2e-4)
-SHORT = Run(until=2e-4)  # ends with the peers, to compare answers
+def planned(peers: set[str], quick: bool) -> list[Run]:
+    """Each of ours is timed over a second or more. Shorter ones compare answers with the peers."""
+    spans = {8: 2e-3} if quick else {22: 2e-2, 40: 4e-3, 100: 2e-4, 216: 1e-5}
+    shared, tets = (8, 5) if quick else (40, 36)
+    runs = [
+        Run("cube_j2", "xdyna", precision, cores, until, cells, "regular", cells > 100)
+        for cells, until in spans.items()
+        for precision in ("single", "double")
+        for cores in range(1, len(CORES) + 1)
+    ]
+    runs += [Run("cube_j2", cells=shared, mesh="regular")]
+    runs += [Run("cube_j2", until=spans[n], cells=n, mesh="warped") for n in list(spans)[:3]]
+    runs += [Run("cube_j2", cells=tets, mesh=mesh) for mesh in ("ordered", "shuffled")]
+    long, short = (3e-5, 3e-5) if quick else (1.5e-3, 3e-5)
+    runs += [Run("strip", precision=each, until=long) for each in ("single", "double")]
+    runs += [Run("strip", until=short, once=True)]
+    theirs = [
+        *(
+            Run("cube_j2", name, "double", cells=cells, once=True)
+            for name in ("akantu", "calculix")
+            for cells in list(spans)[:2]
+        ),
+        Run("cube_j2", "calculix", "double", len(CORES), cells=shared, once=True),
+        Run("strip", "akantu", "double", until=short, once=True),
+        *(Run("strip", "devito", each, until=long) for each in ("single", "double")),
+    ]
+    return list(dict.fromkeys(runs + [run for run in theirs if run.solver in peers]))
 
 
-def measure(run: Run, peer_python: str) -> dict[str, float]:
-    return harness.measure("cube_j2.py", peer_python=peer_python, **run._asdict())
+def installed_peers(python: str) -> dict[str, str]:
+    """With their versions."""
+    found = {}
+    for name in ("akantu", "devito"):
+        ask = f"import {name}, importlib.metadata as m; print(m.version('{name}'))"
+        found[name] = subprocess.run([python, "-c", ask], capture_output=True, text=True).stdout
+    if shutil.which("ccx"):
+        found["calculix"] = subprocess.run(["ccx", "-v"], capture_output=True, text=True).stdout
+    versions = {
+        k: re.search(r"\d+(\.\d+)+", found.get(k, "")) for k in ("akantu", "calculix", "devito")
+    }
+    for name in (name for name, version in versions.items() if not version):
+        print(f"{name} is not installed, so it is left out.")
+    return {name: version[0] for name, version in versions.items() if version}
 
 
-def start_up(cache: str) -> float:
-    """Seconds from launching the demo to the end of its opening log, when it is ready to step."""
+def rates(run: dict, seconds: float) -> dict:
+    """Of the run's cores at once, each with its share of the run's memory."""
+    words = [f"--precision={run['precision']}", f"--seconds={seconds}"]
+    words.append(f"--footprint={run['footprint'] // run['cores']}")
+    busy = [harness.launch(sys.executable, "limits.py", [k], *words) for k in CORES[: run["cores"]]]
+    each = list(map(harness.figures_of, busy))
+    return {name: sum(own[name] for own in each) for name in ("arithmetic", "bandwidth")}
+
+
+def scenario(cache: str, *words: str, to_the_end: bool = False) -> dict:
+    """On one core: the seconds to the end of its opening log, when it is ready to step."""
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
-        command = [sys.executable, "-m", "xdyna", "run", "blast_slab"]
-        options = {"cwd": folder, "env": os.environ | {"XDYNA_CACHE": cache}, "text": True}
-        with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as demo:
-            next(line for line in demo.stderr or () if line.split()[0] == "output")
-            demo.kill()
-        return time.perf_counter() - started
+        with subprocess.Popen(
+            [sys.executable, "-m", "xdyna", "run", *words],
+            cwd=folder,
+            env=os.environ | {"XDYNA_CACHE": cache},
+            preexec_fn=lambda: os.sched_setaffinity(0, CORES[:1]),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+        ) as process:
+            next(line for line in process.stderr if line.split()[0] == b"output")
+            start = time.perf_counter() - started
+            if not to_the_end:
+                process.send_signal(signal.SIGKILL)
+            log, (_, status, usage) = process.stderr.read(), os.wait4(process.pid, 0)
+    if to_the_end and status:
+        sys.exit(log.decode())
+    return {"start": start, "peak": 1024 * usage.ru_maxrss}
 
 
-def installed_peers(python: str) -> list[Run]:
-    found = {
-        "akantu": harness.has_package(python, "akantu"),
-        "calculix": bool(shutil.which("ccx")),
+def require_agreement(runs: list[dict]) -> None:
+    """Notes in each run how far its answer is from that of the first run of the same problem."""
+    firsts = {}
+    for run in runs:
+        answer = run.get("top", run.get("energy"))
+        if answer is not None:
+            first = firsts.setdefault((run["case"], run["cells"], run["until"]), answer)
+            if abs(off := run.setdefault("off", answer / first - 1)) > AGREEMENT:
+                sys.exit(f"This answer is off by {100 * off:.1f} %, so no time counts: {run}")
+
+
+def measure(peer_python: str, rounds: int, quick: bool, cache: str) -> dict:
+    peers, runs, concrete = installed_peers(peer_python), [], []
+    plan, size = planned(set(peers), quick), ["--quick"] if quick else []
+    demo = [scenario(cache, "blast_slab", *size)]
+    for turn in range(rounds):
+        for run in (run for run in plan if not run.once or turn == rounds // 2):
+            print(f"round {turn + 1}: {run}", flush=True)
+            runs.append(found := run.measured(peer_python))
+            if (
+                run.solver == "xdyna"
+                and run.mesh in ("regular", "warped", None)
+                and (run.once or not turn)
+            ):
+                found |= rates(found, 0.1 if quick else 1)
+        require_agreement(runs)
+        cube = harness.launch(sys.executable, "concrete.py", CORES, f"--cells={6 if quick else 30}")
+        concrete.append(harness.figures_of(cube))
+        demo.append(scenario(cache, "blast_slab", *size))
+    lamb = scenario(cache, "lamb_problem", *([] if quick else ["--full"]), to_the_end=True)
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    versions = {"python": platform.python_version(), "jax": metadata.version("jax"), **peers}
+    setting = {"processor": processor[1] if processor else platform.machine(), "rounds": rounds}
+    return setting | {
+        "versions": versions,
+        "runs": runs,
+        "concrete": concrete,
+        "demo": demo,
+        "lamb": lamb,
     }
-    for name in (name for name, present in found.items() if not present):
-        print(f"{name} is not installed, so it is left out.")
-    return [Run(name, "double", until=SHORT.until) for name, present in found.items() if present]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-python", default=sys.executable, help="a Python that has Akantu")
+    parser.add_argument("--peer-python", default=sys.executable, help="with Akantu and Devito")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to try the command")
+    parser.add_argument("--into", type=Path, help="a folder for the page, in place of docs")
+    parser.add_argument("--again", type=Path, metavar="FILE.json", help="write from kept figures")
     options = parser.parse_args()
-    os.environ["XDYNA_CACHE"] = "off"  # so that the peak of memory includes the compiler's
-    peers = installed_peers(options.peer_python)
-    runs = [SINGLE._replace(cores=2), SINGLE, *peers, DOUBLE, LARGE, LARGE._replace(cores=2)]
-    rounds = [
-        {run: measure(run, options.peer_python) for run in runs} for _ in range(options.rounds)
-    ]
-    ns = {run: statistics.median(each[run]["ns"] for each in rounds) for run in runs}
-    print("| run | ns per element and step | range |\n| --- | --- | --- |")
-    for run in runs:
-        low, *_, high = sorted([each[run]["ns"] for each in rounds] * 2)
-        print(f"| {run} | {ns[run]:,.1f} | {low:,.1f} to {high:,.1f} |")
-    answer = measure(SHORT, options.peer_python)["top"]
-    for peer in peers:
-        difference = rounds[0][peer]["top"] / answer - 1
-        print(
-            f"{peer.solver}: {ns[peer] / ns[SINGLE]:.1f} times xdyna's cost in single precision, "
-            f"{ns[peer] / ns[DOUBLE]:.1f} in double; the answer is off by {100 * difference:+.2f} %"
+    if options.quick and not options.into:
+        parser.error("--quick needs --into, as its figures are not for the manual")
+    if options.again:
+        found = json.loads(options.again.read_text())
+    else:
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+        with tempfile.TemporaryDirectory() as cache:
+            found = measure(options.peer_python, options.rounds, options.quick, cache)
+        (kept := (options.into or ROOT / "out") / "speed.json").parent.mkdir(
+            parents=True, exist_ok=True
         )
-        if abs(difference) > AGREEMENT:
-            sys.exit("The answers disagree, so the times cannot be compared.")
-    for run in (SINGLE, LARGE):
-        gain = ns[run] / ns[run._replace(cores=2)]
-        print(f"two cores, {run.cells**3:,} elements: {gain:.2f} times one")
-    print(f"a million elements: {ns[LARGE] / ns[SINGLE]:.2f} times the cost of 64,000")
-    peak = max(each[run]["bytes"] for each in rounds for run in runs[-2:]) / LARGE.cells**3
-    print(f"peak memory above an idle import: {peak:.0f} bytes per element")
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = start_up(cache), start_up(cache)
-    print(f"start-up of the demo: {cold:.1f} s with an empty cache, and then {warm:.1f} s")
+        kept.write_text(json.dumps(found))
+    print(tables.write(found, ROOT / "docs", options.into or ROOT / "docs"))
 
 
 if __name__ == "__main__":

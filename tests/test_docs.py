@@ -27,6 +27,16 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-def test_every_public_name_is_in_the_manual():
-    text = " ".join(page.read_text("utf-8") for page in PAGES)
+def test_the_page_of_names_lists_the_public_ones_once():
+    page = (ROOT / "docs" / "names.md").read_text("utf-8")
+    table = page[page.index("| For |") : page.index("\n## ")]
+    assert sorted(re.findall(r"`(\w+)`", table)) == sorted(xd.__all__)
+
+
+def test_every_public_name_is_explained_elsewhere():
+    text = " ".join(page.read_text("utf-8") for page in PAGES if page.name != "names.md")
     assert [name for name in xd.__all__ if name not in text and name != "__version__"] == []
+
+
+def test_the_readme_leads_to_every_page():
+    assert [p.name for p in PAGES[1:] if f"docs/{p.name}" not in PAGES[0].read_text("utf-8")] == []

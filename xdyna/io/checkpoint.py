@@ -1,4 +1,4 @@
-"""The checkpoint file: named arrays and a JSON header in HDF5. See docs/checkpoints.md."""
+"""The checkpoint file: named arrays and a JSON header in HDF5. See docs/formats.md."""
 
 import contextlib
 import json

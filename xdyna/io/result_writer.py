@@ -1,6 +1,6 @@
 """Write the result file, so that it can be read during the run and after a kill.
 
-docs/results.md describes the layout.
+docs/formats.md describes the layout.
 """
 
 import contextlib
