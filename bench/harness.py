@@ -18,6 +18,7 @@ YOUNG, POISSON, DENSITY, SPEED = 200e9, 0.3, 7800.0, 10.0
 Figures = dict[str, float]
 # Without these settings of malloc, Akantu and CalculiX are two to three times slower.
 FOR_PEERS = {
+    "PYTHONWARNINGS": "ignore",
     "MALLOC_MMAP_MAX_": "0",
     "MALLOC_TRIM_THRESHOLD_": "4000000000",
 }

@@ -24,6 +24,7 @@ import tables
 
 ROOT = Path(__file__).parents[1]
 CORES = sorted(os.sched_getaffinity(0))[:2]
+ANSWERS = {"cube_j2": "top", "strip": "energy"}
 AGREEMENT = 0.03  # between the answers of different solvers
 TRANSIT = 2e-4  # s, in which the wave crosses the cube
 
@@ -128,7 +129,7 @@ def require_agreement(runs: list[dict]) -> None:
     """Notes in each run how far its answer is from that of the first run of the same problem."""
     firsts = {}
     for run in runs:
-        answer = run.get("top", run.get("energy"))
+        answer = run.get(ANSWERS[run["case"]])
         if answer is not None:
             first = firsts.setdefault((run["case"], run["cells"], run["until"]), answer)
             if abs(off := run.setdefault("off", answer / first - 1)) > AGREEMENT:

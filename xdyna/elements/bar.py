@@ -3,7 +3,7 @@
 Stress and strain are the engineering ones, N/A₀ and (l − L)/L, in which bar steel is specified.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 
@@ -44,6 +44,7 @@ class BarSection:
     dimension: int = static()
     small_strain: bool = static()
     removable: bool = static(default=False)
+    cost: ClassVar[float] = 0.7
 
     def start(self) -> BarState:
         drag = None if self.damping is None else 0.0

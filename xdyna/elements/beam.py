@@ -47,6 +47,10 @@ class FibreSection:
     small_strain: bool = static()
     removable: bool = static(default=False)
 
+    @property
+    def cost(self) -> float:
+        return 2 + sum(len(own.y) for own in self.law.fibres) / 10
+
     def start(self) -> BeamState:
         zero, breaks = Vec([0.0] * 6), self.removable or self.law.inelastic
         drag = None if self.damping is None else zero

@@ -84,6 +84,11 @@ class Section:
         """Along how many the nodes can strain it."""
         return 3 if isinstance(self.shape, Ring) else self.shape.dimension
 
+    @property
+    def cost(self) -> float:
+        """Of a step, by which the mesh is cut into even shares."""
+        return self.law.cost * (len(self.shape.gauss_points) if self.full else 2)
+
     def start(self) -> SolidState:
         """The state of one unstressed element."""
         zero = Sym.zero(self.shape.dimension)

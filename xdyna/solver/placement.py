@@ -11,12 +11,9 @@ import numpy as np
 from jax.sharding import NamedSharding
 
 from xdyna.constraints.ties import follow_host
-from xdyna.elements import beam
 from xdyna.elements.bar import BarSection
-from xdyna.elements.elastomer import ElastomerSection
 from xdyna.elements.family import family
 from xdyna.elements.linear import LinearSection
-from xdyna.elements.shell import ShellSection
 from xdyna.kernels.batch import Batch
 from xdyna.kernels.blocked import Alike
 from xdyna.kernels.item import Backend, ItemFunction, Items, Tree, node_width
@@ -302,14 +299,5 @@ def cut_of(model: Discretisation, count: int) -> cutting.Subdomains:
 def costs_of(model: Discretisation) -> np.ndarray:
     costs = np.full(len(model.body.volumes), 0.1, np.float32)  # of a rigid element's nodes
     for group in model.groups:
-        section = group.section
-        if isinstance(section, BarSection):
-            costs[group.cells] = 0.7
-        elif isinstance(section, beam.FibreSection):
-            costs[group.cells] = 2 + sum(len(own.y) for own in section.law.fibres) / 10
-        elif isinstance(section, ShellSection | ElastomerSection):
-            costs[group.cells] = section.cost
-        else:
-            points = len(section.shape.gauss_points) if section.full else 2
-            costs[group.cells] = section.law.cost * points
+        costs[group.cells] = group.section.cost
     return costs
