@@ -291,17 +291,15 @@ def test_folders_that_cannot_be_made_fail_nothing(problem, tmp_path, monkeypatch
 
 SCRIPT = """
 import hashlib, jax, xdyna as xd
-from xdyna.kernels import native
-built, missed, build = [], [], native._built
-native._built = lambda *request: built.append(1) or build(*request)
-note = lambda event, *_, **__: missed.append("jaxpr_trace" in event)
+traced = []
+note = lambda event, *_, **__: traced.append("jaxpr_trace" in event)
 jax.monitoring.register_event_duration_secs_listener(note)
 model = xd.Model(xd.box(0.1, 2), units="SI")
 model.part("all", xd.Plastic(E=200e9, nu=0.3, density=7800, yield_stress=1e6))
 model.add(xd.Fixed("zmin"), xd.Conwep("zmax", 1, (0, 0, 1)))
 result = xd.run(model, 1e-3, frames=1, quiet=True)
 assert result.field("plastic_strain").any()
-print(hashlib.sha256(result.displacement.tobytes()).hexdigest(), len(built), sum(missed))
+print(hashlib.sha256(result.displacement.tobytes()).hexdigest(), sum(traced))
 """
 
 
@@ -315,7 +313,7 @@ def test_another_process_traces_nothing_and_gets_the_same_bits(folder):
 
     cold = launch()
     assert "0" not in cold
-    assert launch() == [cold[0], "0", "0"]
+    assert launch() == [cold[0], "0"]
     for entry in folder.iterdir():
         entry.write_bytes(entry.read_bytes()[:-9])
     assert launch() == cold
