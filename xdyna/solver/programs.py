@@ -84,7 +84,10 @@ class Program(NamedTuple):
             known.forget()
         lowered = self.trace(problem, *others).lower()
         text = lowered.as_text()
-        entry = f"program_{identity.digest(text, setting)}"
+        whole = _holds_its_constants(text, takes.num_leaves)
+        if not (whole or known):
+            return lowered.compile()
+        entry = f"program_{identity.digest(text, setting, whole or name)}"
         signpost = _Signpost(entry, targets.named_in(text), lowered.out_tree)
         if not (found := _load(signpost, takes, devices)):
             found = lowered.compile()
@@ -92,6 +95,12 @@ class Program(NamedTuple):
         if known:
             disk.write(name, pickle.dumps(signpost))
         return found
+
+
+def _holds_its_constants(text: str, arguments: int) -> bool:
+    """Newer JAX passes large constants as further arguments, and keeps them with the code."""
+    signature = re.search(r"@main\(.*", text)
+    return signature is not None and len(re.findall(r"%arg\d+:", signature[0])) == arguments
 
 
 def _is_wanted(devices: list[Any]) -> bool:
