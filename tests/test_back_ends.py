@@ -227,6 +227,16 @@ def test_rows_and_shared_constants_change_only_the_rounding(
     assert_same(run(model, 5e-5, devices=devices), plain, 1e-10)
 
 
+@pytest.mark.parametrize("devices", [1, 2, 4])
+def test_a_cut_leaves_the_rows_of_a_grid_whole(devices):
+    with jax.enable_x64():
+        model = discretise(solid("hex8", grid(3, 1.0, 32), STEEL))
+        placement = Placement(model, Native(np.dtype("float32")), jax.devices()[:devices])
+        links = placement.problem(1.0, None).subdomain.solids[0].items.links
+    assert len(links.sides) == 4
+    assert (np.asarray(links.plan)[:, rows.BREAK] > 0).all()
+
+
 def test_one_element_that_differs_keeps_every_element_its_own_constants():
     mesh = grid(2, 1.0, 70)
     for nodes, alike in (([], True), ([-2], False), ([1], False)):

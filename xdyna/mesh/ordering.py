@@ -16,7 +16,8 @@ class Ordering:
     In rows, neighbouring elements have consecutive nodes, which a kernel loads as one vector.
     """
 
-    def __init__(self, points: np.ndarray, used: np.ndarray) -> None:
+    def __init__(self, points: np.ndarray, used: np.ndarray, pieces: np.ndarray) -> None:
+        """`pieces` tells into about how many the mesh is cut along each axis."""
         self._low = np.array([column.min() for column in points.T])
         self._scale = (BINS - 1) / (max(np.ptp(column) for column in points.T) or 1.0)
         occupied = np.zeros((points.shape[1], BINS), bool)
@@ -26,6 +27,9 @@ class Ordering:
         occupied[:, 1:] &= ~occupied[:, :-1]  # rounding may split a grid line over two bins
         self._lines = [np.flatnonzero(marks) for marks in occupied]
         self._regular = math.prod(map(len, self._lines)) <= 4 * len(used)
+        # Rows run along the axis that breaks them least. At a cut, that costs several times more.
+        breaks = (pieces + 6 * (pieces - 1)) / list(map(len, self._lines))
+        self._axes = np.argsort(breaks, kind="stable")
 
     def _bins(self, points: np.ndarray) -> np.ndarray:
         return ((points - self._low) * self._scale).astype(np.int64).T
@@ -41,8 +45,7 @@ class Ordering:
 
         A cell counts as its last node, so none has nodes in a later tile.
         """
-        axes = sorted(range(len(bins)), key=lambda axis: -len(self._lines[axis]))
-        along, row, *layer = (np.searchsorted(self._lines[k], bins[k] - 1) for k in axes)
+        along, row, *layer = (np.searchsorted(self._lines[k], bins[k] - 1) for k in self._axes)
         if layer:
             tile, row = np.divmod(row, ROWS_IN_TILE)
             row = (tile * 2 * BINS + layer[0]) * ROWS_IN_TILE + row
@@ -72,7 +75,10 @@ def bisect(centroids: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
             subdomain[cells] = first
             return
         sides = [np.ptp(column[cells]) for column in centroids.T]
-        cells = cells[np.argsort(centroids[cells, np.argmax(sides)], kind="stable")]
+        places = centroids[cells, np.argmax(sides)]
+        # In bins, so that rounding does not shuffle the layer of a grid that the cut goes through.
+        bins = ((places - places.min()) * (BINS / (max(sides) or 1))).round().astype(np.int32)
+        cells = cells[np.argsort(bins, kind="stable")]
         running, left = np.cumsum(costs[cells], dtype=float), pieces // 2
         cut = np.searchsorted(running, running[-1] * left / pieces, side="right")
         cut = np.clip(cut, left, len(cells) - (pieces - left))
@@ -81,3 +87,10 @@ def bisect(centroids: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
 
     split(np.arange(len(costs), dtype=np.int32), 0, count)
     return subdomain
+
+
+def pieces_along_axes(centroids: np.ndarray, subdomain: np.ndarray) -> np.ndarray:
+    """Judged by the first subdomain."""
+    first = subdomain == 0
+    sides = np.array([(np.ptp(column), np.ptp(column[first])) for column in centroids.T])
+    return np.divide(*sides.T, out=np.ones(len(sides)), where=sides[:, 1] > 0).round()

@@ -73,8 +73,10 @@ def cut(
     mesh: Mesh, costs: np.ndarray, count: int, ties: Ties | None, rotors: Rotors, links: np.ndarray
 ) -> Subdomains:
     """Some subdomain gets both nodes of each of the `links`."""
-    centres, order = centroids(mesh), ordering.Ordering(mesh.points, mesh.regions["all"].nodes)
+    centres = centroids(mesh)
     of_cell = ordering.bisect(centres, costs, count)
+    pieces = ordering.pieces_along_axes(centres, of_cell)
+    order = ordering.Ordering(mesh.points, mesh.regions["all"].nodes, pieces)
     cell_rank = np.empty(len(costs), np.int32)
     cell_rank[np.argsort(order.keys(centres), kind="stable")] = np.arange(len(costs))
     del centres
