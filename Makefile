@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-slow test-cuda lint
+.PHONY: demo test test-long test-slow test-cuda verification lint
 
 demo: .venv/installed
 	$(BIN)/xdyna run blast_slab --output out/blast_slab.vtkhdf --overwrite
@@ -17,6 +17,10 @@ test-slow: .venv/installed-test
 
 test-cuda: .venv-cuda/installed
 	.venv-cuda/bin/python -m pytest -q -n auto --maxprocesses 8 -m cuda tests/test_cuda.py
+
+# ONLY=tests/test_beams.py, or ONLY="-k levy", renews those rows and keeps the others.
+verification: .venv/installed-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m "" --verification $(ONLY)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

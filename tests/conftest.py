@@ -8,6 +8,7 @@ from hypothesis import settings
 
 os.environ.setdefault("XDYNA_CACHE", str(Path(__file__).resolve().parents[1] / ".xdyna_cache"))
 pytest.register_assert_rewrite("models")
+pytest_plugins = ["verification"]
 gc.set_threshold(200_000)  # tracing makes millions of objects, and JAX keeps them
 jax.config.update("jax_num_cpu_devices", 4)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
