@@ -59,15 +59,16 @@ def test_rupture_is_in_tension_and_for_good():
 
 @REALS
 @pytest.mark.parametrize("rate", [0, 1e-6, 1e-2, 1, 100, 1e4])
-def test_malvar(rate, real):
+def test_malvar(rate, real, verified):
     """Malvar (1998): (rate/1e-4)^α, with α = 0.034 and 0.010 at yield and ultimate for 414 MPa."""
     ratio = np.clip(rate, 1e-4, 225) / 1e-4
     flat, hardening = (
         pulled(bar(rate_effects="malvar", **more), 0.15, rate=rate, real=real)[1]
         for more in ({"ultimate_stress": FY}, {"hardening": H, "ultimate_stress": FU})
     )
-    assert flat[-1] == pytest.approx(FY * ratio**0.034, 1e-5)
-    assert hardening[-1] == pytest.approx(FU * ratio**0.010, 1e-5)
+    case = "Bar steel at up to 10⁴/s: yield and ultimate stress"
+    verified(case, "Malvar (1998), second hand", flat[-1], FY * ratio**0.034, "MPa", rel=1e-5)
+    verified(case, "Malvar (1998), second hand", hardening[-1], FU * ratio**0.010, "MPa", rel=1e-5)
     # It never softens, but for the error of α H/E that the return makes at the curve's corner.
     assert np.diff(hardening).min() > -0.010 * H / E * FU
 

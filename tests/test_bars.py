@@ -48,7 +48,7 @@ def periodic_truss(n, a=5, h=1):
 
 
 @pytest.mark.parametrize(("n", "omega"), [(2, 44.63900), (5, 7.22359)])
-def test_frequency_of_the_periodic_truss(n, omega):
+def test_frequency_of_the_periodic_truss(n, omega, verified):
     """The lowest eigenvalue of the assembled truss, with its masses acting along both axes."""
     model = periodic_truss(n)
     model.add(
@@ -56,23 +56,25 @@ def test_frequency_of_the_periodic_truss(n, omega):
     )
     result = run(model, 15 * 2 * np.pi / omega, precision="single", sample_every=10)
     found = peak_frequency(result.time[:-1], result.probes["top"].displacement[:-1, 1])
-    assert found == pytest.approx(omega, rel=5e-4)
+    case, source = "Periodic truss: frequency", "eigenvalue of Kirsanov's truss (2023), recomputed"
+    verified(case, source, found, omega, "rad/s", rel=5e-4)
 
 
 @pytest.mark.parametrize("n", [2, 5])
-def test_deflection_of_the_periodic_truss(n):
+def test_deflection_of_the_periodic_truss(n, verified):
     model, c = periodic_truss(n), np.hypot(5, 1)
     model.add(xd.Force((5 * n, 2), (0, -0.1)))
     s = 2 * n * (n**2 - 1) * 125 + n * (n**2 + 2) * c**3 + 2 * n**3 + 4 * n + 3 * (-1) ** n + 15
     found = -xd.relax(model, quiet=True).probes["top"].displacement[-1, 1]
-    assert found == pytest.approx(0.1 * s / (12 * 210e9 * 16e-4), rel=1e-4)
+    case = "Periodic truss: deflection"
+    verified(case, "Kirsanov (2023)", found, 0.1 * s / (12 * 210e9 * 16e-4), "m", rel=1e-4)
 
 
 @pytest.mark.parametrize(
     ("k", "expected"),
     [(1, (34.734403, 42.734403, 27.550620)), (2, (23.859403, 31.859403, 121.651859))],
 )
-def test_deflection_of_the_arched_truss(k, expected):
+def test_deflection_of_the_arched_truss(k, expected, verified):
     """Kirsanov, Structural Mechanics and Structures 34(3), 2022: Δ·EF/P for three loads."""
     last, rise = 6 * (2 * k - 1), [0, 3, 5, 6, 5, 3]
     top, low = (
@@ -92,7 +94,8 @@ def test_deflection_of_the_arched_truss(k, expected):
         )
         model.add(xd.Force(at(*loaded), (0, -len(loaded))), xd.Probe("crown", top[last // 2]))
         found = -xd.relax(model, quiet=True).probes["crown"].displacement[-1, 1]
-        assert found * 210e9 * 16e-4 == pytest.approx(published, rel=1e-4)
+        case = "Arched truss: deflection × EF/P"
+        verified(case, "Kirsanov (2022)", found * 210e9 * 16e-4, published, "m", rel=1e-4)
 
 
 def test_a_pendulum_swings_through_a_half_circle():
@@ -150,14 +153,15 @@ def prism(cells=(10, 2, 2), bond="embedded", line=((0, 0.05, 0.05), (1, 0.05, 0.
     ids=str,
 )
 @pytest.mark.long
-def test_a_tension_tie_has_the_stiffness_of_the_transformed_section(options):
+def test_a_tension_tie_has_the_stiffness_of_the_transformed_section(options, verified):
     model = prism(**options)
     model.add(xd.Fixed("xmin", "x"), xd.Velocity("xmax", x=5e-3, history=xd.ramp(4e-3)))
     model.add(
         xd.Reaction("end", "xmax"), xd.BarProbe("bar", [(0.33, 0.05, 0.05), (0.9, 0.05, 0.05)])
     )
     result, strain = run(model, 0.022), 1e-4
-    assert result.reactions["end"][-1, 0] == pytest.approx(strain * (30e7 + 10e7), rel=2e-3)
+    case, source = "Elastic tie, bar embedded or shared: force", "transformed section"
+    verified(case, source, result.reactions["end"][-1, 0], strain * (30e7 + 10e7), "N", rel=2e-3)
     assert result.probes["bar"].force[-1] == pytest.approx(strain * 10e7, rel=2e-3)
 
 
@@ -170,14 +174,15 @@ def test_a_tension_tie_has_the_stiffness_of_the_transformed_section(options):
     ],
 )
 @pytest.mark.long
-def test_a_reinforced_cantilever_bends_as_its_transformed_section(cells, bond):
+def test_a_reinforced_cantilever_bends_as_its_transformed_section(cells, bond, verified):
     """Euler-Bernoulli with Timoshenko's shear, wherever the mesh lines fall."""
     model = prism(cells, bond, ((0, 0.05, 0.075), (1, 0.05, 0.075)))
     model.add(xd.Fixed("xmin"), xd.Force("xmax", (0, 0, -100)), xd.Probe("tip", (1, 0.05, 0.05)))
     stiffness = 30e9 * 1e-4 / 12 + 0.025**2 / (1 / 30e7 + 1 / 10e7)
     expected = 100 / (3 * stiffness) + 100 / (5 / 6 * 12.5e7)
     found = -xd.relax(model, tolerance=1e-4, quiet=True).probes["tip"].displacement[-1, 2]
-    assert found == pytest.approx(expected, rel=0.01)
+    case = "Elastic cantilever, bar embedded or shared: deflection"
+    verified(case, "transformed section", found, expected, "m", rel=0.01)
 
 
 def skewed(d=3, **options):

@@ -65,7 +65,7 @@ def test_the_torsion_constants_of_rectangles():
 
 
 @pytest.mark.parametrize("count", [1, 4])
-def test_a_skew_cantilever_is_timoshenkos_with_any_number_of_elements(count):
+def test_a_skew_cantilever_is_timoshenkos_with_any_number_of_elements(count, verified):
     along, up = np.array([2, 1, 2]) / 3, np.array([-1, -2, 2]) / 3
     axes, section = np.array([along, np.cross(up, along), up]), S.rectangle(0.2, 0.3)
     model = beams(straight(along, count), STEEL, section, orientation=up + along, small_strain=True)
@@ -76,7 +76,8 @@ def test_a_skew_cantilever_is_timoshenkos_with_any_number_of_elements(count):
     shear, bending = 1 / (G * 0.05), STEEL.E * np.array([section.Iz, section.Iy])
     moves = (n / (STEEL.E * 0.06), *(force[1:] * (1 / (3 * bending) + shear)))
     turns = (torque / (G * section.J), -vz / (2 * bending[1]), vy / (2 * bending[0]))
-    assert_close(axes @ result.displacement[-1], moves, 1e-5)
+    case = "Skew cantilever of one or four elements: deflection"
+    verified(case, "Timoshenko's beam", axes @ result.displacement[-1], moves, "m", peak=1e-5)
     assert_close(axes @ result.field("rotation")[-1], turns, 1e-5)
     root, arm = result.probes["root"], 1 - 0.5 / count
     assert_close(root.force[0], force, 1e-5)
@@ -86,7 +87,7 @@ def test_a_skew_cantilever_is_timoshenkos_with_any_number_of_elements(count):
     assert_close(result.reactions["wall"][0], -force @ axes, 1e-5)
 
 
-def test_an_end_moment_rolls_a_cantilever_into_a_circle():
+def test_an_end_moment_rolls_a_cantilever_into_a_circle(verified):
     """Euler's elastica: M = 2πEI/L brings the tip back to the root."""
     section = S.rectangle(0.04, 0.02)
     model = beams(straight((1, 0, 0), 16), STEEL, section)
@@ -94,8 +95,8 @@ def test_an_end_moment_rolls_a_cantilever_into_a_circle():
     model.add(xd.Fixed("start"), xd.Moment("end", moment, xd.ramp(0.1)), xd.Damping(mass=300))
     result = run(model, 0.4)
     places = result.points + result.displacement
-    print(f"gap {np.linalg.norm(places[-1]):.2e} of the length")
-    assert np.linalg.norm(places[-1]) < 0.01
+    case = "Cantilever of 16 elements rolled into a circle: gap over length"
+    verified(case, "the elastica", np.linalg.norm(places[-1]), 0, absolute=0.01)
     assert result.field("rotation")[-1, 1] == pytest.approx(-2 * np.pi, rel=1e-3)
     radius = 1 / 32 / np.sin(np.pi / 16)  # through the corners of the regular polygon
     assert_close(np.linalg.norm(places - (0, 0, radius), axis=1), radius, 1e-4)
@@ -153,16 +154,16 @@ def bent(material, section, curvature, **options):
     ],
     ids=["rectangle", "circle", "tube", "I"],
 )
-def test_a_steel_section_reaches_its_plastic_moment(section, modulus):
+def test_a_steel_section_reaches_its_plastic_moment(section, modulus, verified):
     result = bent(PLASTIC, section, 0.2)
-    ratio = -result.probes["section"].moment[-1, 1] / (FY * modulus)
-    print(f"{section.shape}: {ratio:.4f} of the plastic moment")
-    assert ratio == pytest.approx(1, abs=0.02)
+    found = -result.probes["section"].moment[-1, 1]
+    case = "Rectangle, circle, tube and I: plastic moment"
+    verified(case, "the plastic modulus", found, FY * modulus, "N m", rel=0.02)
     assert result.probes["section"].plastic_strain[-1] == pytest.approx(0.04 - FY / 200e9, rel=0.05)
     assert_balanced(result, 1e-4)
 
 
-def test_a_reinforced_section_reaches_the_moment_of_the_stress_block():
+def test_a_reinforced_section_reaches_the_moment_of_the_stress_block(verified):
     """A block of fc, the bottom bars yielding, and the top ones strained by the curvature."""
     result, bar, curvature = bent(CONCRETE, REINFORCED, 0.08), np.pi * 0.01**2, 0.08
     crush, pull, top = 30e6 * 0.4, 4 * bar * 500e6, 2 * bar * 200e9 * curvature
@@ -170,9 +171,8 @@ def test_a_reinforced_section_reaches_the_moment_of_the_stress_block():
     x = (pull + crush * soft / 2 + top * 0.05) / (crush + top)
     moment = pull * 0.55 - top * (x - 0.05) * 0.05
     moment -= crush * ((x - soft) ** 2 / 2 + soft / 2 * (x - 2 * soft / 3))
-    ratio = -result.probes["section"].moment[-1, 1] / moment
-    print(f"reinforced: {ratio:.4f} of the hand calculation")
-    assert ratio == pytest.approx(1, abs=0.02)
+    found = -result.probes["section"].moment[-1, 1]
+    verified("Reinforced section: moment", "section analysis", found, moment, "N m", rel=0.02)
     bars = result.probes["bars"]
     assert bars.stress[-1, 0] == pytest.approx(500e6, rel=0.005)
     assert bars.force[-1, 0] == pytest.approx(bars.stress[-1, 0] * bar)
@@ -220,7 +220,7 @@ def test_concrete_cracks_closes_and_crushes():
 @pytest.mark.parametrize(
     ("diameter", "critical"), [(0.3556, 61.288e3), (0.72, 527.31e3), (1.42, 4022.3e3)]
 )
-def test_a_semicircular_arch_buckles_at_lalins_load(diameter, critical):
+def test_a_semicircular_arch_buckles_at_lalins_load(diameter, critical, verified):
     """Lalin, Dmitriev and Diakov (2019), equation 29, under a load of fixed direction.
 
     The squared frequency of a small sway falls to zero at that load, so two lower loads give it.
@@ -241,8 +241,8 @@ def test_a_semicircular_arch_buckles_at_lalins_load(diameter, critical):
         swing = result.probes["crown"].displacement[:-1, 0]
         squares.append(peak_frequency(result.time, swing) ** 2)
     found = np.polyval(np.polyfit(squares, loads, 1), 0)
-    print(f"arch of {diameter}: {found / 1e3:.2f} kN/m, {100 * (found / critical - 1):+.2f} %")
-    assert found == pytest.approx(critical, rel=0.03)
+    case = "Semicircular arch: buckling load, from the fall of its frequency"
+    verified(case, "Lalin et al. (2019), equation 29", found, critical, "N/m", rel=0.03)
 
 
 # Travush et al. (2019), recomputed: α, the share on springs, the deflection and the moment.
@@ -265,7 +265,7 @@ WINKLER = [
 
 
 @pytest.mark.parametrize(("alpha", "share", "deflection", "moment"), WINKLER)
-def test_a_beam_partly_on_springs(alpha, share, deflection, moment):
+def test_a_beam_partly_on_springs(alpha, share, deflection, moment, verified):
     section = S.general(4000, 1, 1, 1)
     material = xd.Elastic(E=1, nu=0.3, density=1)
     model = beams(straight((1, 0, 0), 40), material, section, small_strain=True)
@@ -273,8 +273,8 @@ def test_a_beam_partly_on_springs(alpha, share, deflection, moment):
     model.add(bed, xd.LineLoad("all", (0, 0, -1)))
     result = xd.relax(model, quiet=True, tolerance=1e-4)
     found = abs(result.displacement[:, 2]).max(), abs(result.field("moment_y")).max()
-    print(f"springs: {100 * (np.array(found) / (deflection, moment) - 1)} %")
-    assert found == pytest.approx((deflection, moment), rel=0.03)
+    case = "Beam partly on springs: deflection and moment"
+    verified(case, "Travush et al. (2019), recomputed", found, (deflection, moment), rel=0.03)
 
 
 def portal():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import STEEL, assert_close, run
+from models import STEEL, run
 from scipy.integrate import quad
 
 import xdyna as xd
@@ -16,13 +16,20 @@ from xdyna.loads import friedlander
 LINES = (Path(__file__).parent / "data" / "blast_waves.csv").read_text().splitlines()
 ROWS = list(csv.DictReader(line for line in LINES if not line.startswith("#")))
 COLUMNS = {
-    "arrival_ms": ("arrival", 1e-3),
-    "incident_kPa": ("incident_pressure", 1e3),
-    "reflected_kPa": ("reflected_pressure", 1e3),
-    "incident_Pa_s": ("incident_impulse", 1),
-    "reflected_Pa_s": ("reflected_impulse", 1),
-    "duration_ms": ("duration", 1e-3),
-    "speed_km_s": ("shock_speed", 1e3),
+    "arrival_ms": ("arrival", 1e-3, "ms"),
+    "incident_kPa": ("incident_pressure", 1e3, "kPa"),
+    "reflected_kPa": ("reflected_pressure", 1e3, "kPa"),
+    "incident_Pa_s": ("incident_impulse", 1, "Pa s"),
+    "reflected_Pa_s": ("reflected_impulse", 1, "Pa s"),
+    "duration_ms": ("duration", 1e-3, "ms"),
+    "speed_km_s": ("shock_speed", 1e3, "km/s"),
+}
+SOURCES = {
+    "ConWep": "Rigby's table from ConWep",
+    "UFC": "UFC 3-340-02",
+    "Swisdak": "Swisdak (1994)",
+    "IATG": "IATG 01.80 (2021)",
+    "JRC": "Karlos and Solomos (2013)",
 }
 # The size of each system's units in kg, m and s.
 SYSTEMS = {
@@ -38,11 +45,13 @@ CLOSE_IN = "ignore:.*scaled distance below"
 
 @pytest.mark.filterwarnings(CLOSE_IN)
 @pytest.mark.parametrize("row", ROWS, ids=lambda r: f"{r['source']}-{r['burst']}-{r['m']}")
-def test_published_values(row):
+def test_published_values(row, verified):
     wave = xd.blast(float(row["kg"]), float(row["m"]), row["burst"])
-    published = {name: float(row[k]) * unit for k, (name, unit) in COLUMNS.items() if row[k]}
-    found = {name: getattr(wave, name) for name in published}
-    assert found == pytest.approx(published, rel=float(row["tolerance_percent"]) / 100)
+    source, share = f"{SOURCES[row['source']]}, second hand", float(row["tolerance_percent"]) / 100
+    for column, (name, size, unit) in COLUMNS.items():
+        if row[column]:
+            found, published = getattr(wave, name) / size, float(row[column])
+            verified("Parameters of the blast wave", source, found, published, unit, rel=share)
 
 
 @pytest.mark.filterwarnings(CLOSE_IN)
@@ -84,13 +93,20 @@ def blended(wave, degrees):
 @pytest.mark.parametrize("units", SYSTEMS)
 @pytest.mark.parametrize("degrees", [0, 60, 90, 120, 180])
 @pytest.mark.parametrize("burst", ["air", "surface"])
-def test_a_free_block_gains_the_blended_impulse(units, degrees, burst):
+def test_a_free_block_gains_the_blended_impulse(units, degrees, burst, verified):
     kg, m, s = SYSTEMS[units]
     model, angle = block(units), np.radians(degrees)
     at = 5 * np.array([np.sin(angle), 0, np.cos(angle)]) / m
     model.add(xd.Conwep("zmax", 10 / kg, at, burst))
     velocity = run(model, 0.012 / s, precision="single").velocity.mean(axis=0) * m / s
-    assert_close(velocity * 1e7 * 0.05, [0, 0, -blended(xd.blast(10, 5, burst), degrees)], 5e-4)
+    verified(
+        "Free block at 0° to 180°, in six unit systems: momentum",
+        "the blended impulse",
+        velocity * 1e7 * 0.05,
+        [0, 0, -blended(xd.blast(10, 5, burst), degrees)],
+        "Pa s",
+        peak=5e-4,
+    )
 
 
 def test_charges_add_up_each_at_its_own_time():

@@ -103,11 +103,13 @@ def test_step_means_of_suction_add_up_to_its_impulse_whatever_the_step(width, ph
 @pytest.mark.parametrize(
     ("z", "kilopascals", "impulse"), [(1, 93.9, 351), (3, 24.5, 134), (10, 7.47, 43.8)]
 )
-def test_suction_against_the_ufc_chart(z, kilopascals, impulse):
+def test_suction_against_the_ufc_chart(z, kilopascals, impulse, verified):
     """UFC 3-340-02 by OpenRadioss's tables, from which Rigby's fits differ by 22 % and 14 %."""
     wave = xd.blast(1000, 10 * z)
-    assert wave.reflected_suction == pytest.approx(1e3 * kilopascals, rel=0.22)
-    assert wave.reflected_suction_impulse == pytest.approx(10 * impulse, rel=0.14)
+    case, source = "Reflected suction: peak", "UFC 3-340-02, second hand"
+    verified(case, source, wave.reflected_suction, 1e3 * kilopascals, "Pa", rel=0.22)
+    case = "Reflected suction: impulse"
+    verified(case, source, wave.reflected_suction_impulse, 10 * impulse, "Pa s", rel=0.14)
 
 
 @pytest.mark.parametrize(("burst", "milliseconds"), [("air", 11.0), ("surface", 13.9)])

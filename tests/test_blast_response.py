@@ -10,7 +10,7 @@ pytestmark = pytest.mark.long
 
 
 @pytest.mark.filterwarnings("ignore:Hourglass energy")
-def test_a_plate_and_its_half_size_twin_deflect_alike():
+def test_a_plate_and_its_half_size_twin_deflect_alike(verified):
     """Hopkinson and Cranz: lengths and times go with the cube root of the charge."""
     ratios = []
     for scale in (1, 0.5):
@@ -23,10 +23,12 @@ def test_a_plate_and_its_half_size_twin_deflect_alike():
         result = run(model, 3e-3 * scale, precision="single")
         ratios.append(-result.probes["centre"].displacement[:, 2].min() / scale)
         assert result.field("plastic_strain").max() > 0.01
-    assert ratios[1] == pytest.approx(ratios[0], rel=1e-3)
+    case = "Half-size steel plate: scaled deflection"
+    source = "xdyna at full size, by Hopkinson's scaling"
+    verified(case, source, ratios[1], ratios[0], "m", rel=1e-3)
 
 
-def test_an_elastic_plate_under_a_far_charge_follows_the_modal_series():
+def test_an_elastic_plate_under_a_far_charge_follows_the_modal_series(verified):
     """Navier's modes of a simply supported Kirchhoff plate, each by Duhamel's integral."""
     side, thickness, wave = 1.0, 0.02, xd.blast(100, 40)
     model = xd.Model(xd.box((side / 2, side / 2, thickness), (20, 20, 2)))
@@ -53,5 +55,7 @@ def test_an_elastic_plate_under_a_far_charge_follows_the_modal_series():
         share = 16 / (np.pi**2 * (2 * m + 1) * (2 * n + 1)) * (-1) ** (m + n)
         series += share * np.convolve(pressure, np.sin(omega * t))[: len(t)] * t[1] / (mass * omega)
     found = np.interp(t, result.time - wave.arrival, -result.probes["centre"].displacement[:, 2])
-    assert found.max() == pytest.approx(series.max(), rel=0.01)
-    assert abs(found - series).max() < 0.03 * series.max()
+    case = "Elastic plate under a far charge: peak deflection"
+    verified(case, "Navier's modal series", found.max(), series.max(), "m", rel=0.01)
+    case, ours = "Elastic plate under a far charge: history over its peak", found / series.max()
+    verified(case, "Navier's modal series", ours, series / series.max(), absolute=0.03)

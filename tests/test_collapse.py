@@ -93,15 +93,15 @@ def modal_sag(model, times):
 
 
 @pytest.mark.long
-def test_sudden_removal_doubles_the_deflection_as_the_modes_say():
+def test_sudden_removal_doubles_the_deflection_as_the_modes_say(verified):
     model = plane_frame(0.01)
     result = run(model, 0.6)
     sag = result.probes["joint"].displacement[:, 2]
     expected, static = modal_sag(model, np.maximum(result.time - 0.01, 0))
-    miss = abs(sag - expected).max() / -sag.min()
-    print(f"peak {sag.min() / static:.3f} of the static; off the modes by {miss:.1e}")
-    assert sag.min() / static == pytest.approx(2, rel=0.1)
-    assert_close(sag, expected, 0.02)
+    case = "Elastic frame that loses a column: peak over static sag"
+    verified(case, "a sudden load on one mode", sag.min() / static, 2, rel=0.1)
+    case = "Elastic frame that loses a column: history of sag"
+    verified(case, "the sum of all its modes", sag, expected, "m", peak=0.02)
     assert xd.relax(model, quiet=True).probes["joint"].displacement[0, 2] == pytest.approx(
         static, rel=1e-4
     )
@@ -175,7 +175,7 @@ def propped():
 
 
 @pytest.mark.long
-def test_pushdown_finds_the_load_of_the_plastic_mechanism(tmp_path):
+def test_pushdown_finds_the_load_of_the_plastic_mechanism(tmp_path, verified):
     """The hinges are at the middles of elements: x = 0.1, and the weaker of 0.9 and 1.1."""
     result = xd.pushdown(propped(), 0.1, tmp_path / "a.vtkhdf", step=0.5, quiet=True)
     moment = 250e6 * (0.002 * 0.28 + 0.01 * 0.26**2 / 4)
@@ -184,7 +184,9 @@ def test_pushdown_finds_the_load_of_the_plastic_mechanism(tmp_path):
         for x in (0.9, 1.1)
     ]
     capacity, factor = result.info["capacity"], (min(loads) - 1e5) / 2e5
-    assert capacity["stands"] == result.time[-1] == pytest.approx(factor, rel=0.015)
+    assert capacity["stands"] == result.time[-1]
+    case = "Pushdown of a propped cantilever: load factor"
+    verified(case, "its plastic mechanism", result.time[-1], factor, rel=0.015)
     assert capacity["stands"] < factor < capacity["fails"] * 1.01
     assert_close(result.reactions["supports"][:, 2], 1e5 + 2e5 * result.time, 2e-3)
     stored = xd.read_result(tmp_path / "a.vtkhdf")
@@ -225,7 +227,7 @@ def test_building_a_frame_leaves_jax_free_to_take_every_core():
 
 
 @pytest.mark.long
-def test_the_beam_and_solid_models_agree_under_gravity():
+def test_the_beam_and_solid_models_agree_under_gravity(verified):
     """Both elastic, with their bars."""
     frame, found = (
         dataclasses.replace(FRAME, material=xd.Elastic(E=37e9, nu=0.19, density=2400)),
@@ -239,8 +241,9 @@ def test_the_beam_and_solid_models_agree_under_gravity():
         model.add(xd.Reaction("middle", lambda p: (p[:, 2] == 0) & (abs(p[:, 0] - 6) < 1)))
         result = xd.relax(model, tolerance=1e-3, quiet=True, devices=1)
         found.append((result.probes["span"].displacement[0, 2], result.reactions["middle"][0, 2]))
-    print(f"beams and solids, sag and reaction: {found}")
-    assert found[0] == pytest.approx(found[1], rel=0.1)
+    for name, unit, ours, other in zip(("sag", "reaction"), "mN", *found, strict=True):
+        case = f"Elastic frame of beams under gravity: {name}"
+        verified(case, "xdyna, in solids", ours, other, unit, rel=0.1)
 
 
 @pytest.mark.long

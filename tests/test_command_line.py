@@ -28,30 +28,40 @@ def figure(label, text):
 
 
 @pytest.mark.long
-def test_blast_plate(capsys):
+def test_blast_plate(capsys, verified):
     """Against the same plate in hexahedra."""
     assert main(["run", "blast_plate", "--quick", "--solids"]) == 0
-    assert abs(figure("differ by", capsys.readouterr().out)) < 5
+    case = "`blast_plate --quick --solids`: shells' peak deflection less the solids'"
+    source = "xdyna, in hexahedra"
+    verified(case, source, figure("differ by", capsys.readouterr().out), 0, "%", absolute=5)
 
 
-def test_membrane(capsys):
+def test_membrane(capsys, verified):
     """The paper has it close to rest by 1 s. Mass damping of 5 leaves e⁻⁵ of the energy by then."""
     assert main(["run", "membrane", "--quick"]) == 0
-    assert figure("after 1 s", capsys.readouterr().out) < 100 * 1.5 * np.exp(-5)
+    verified(
+        "`membrane --quick`: kinetic energy after 1 s, of its peak",
+        "close to rest in Zylev et al. (2019)",
+        figure("after 1 s", capsys.readouterr().out),
+        0,
+        "%",
+        absolute=100 * 1.5 * np.exp(-5),
+    )
 
 
 @pytest.mark.long
-def test_lamb_plate(capsys):
+def test_lamb_plate(capsys, verified):
     """0.832738 is the root of the Rayleigh-Lamb equation."""
     assert main(["run", "lamb_plate", "--quick"]) == 0
     printed = capsys.readouterr().out
-    assert figure("S0 phase velocity", printed) == pytest.approx(0.832738, rel=1e-3)
+    case = "`lamb_plate --quick`: S0 phase velocity"
+    verified(case, "Rayleigh-Lamb", figure("S0 phase velocity", printed), 0.832738, rel=1e-3)
     assert figure("theory", printed) == 0.832738
 
 
 @pytest.mark.filterwarnings("ignore:Hourglass energy")
 @pytest.mark.long
-def test_blast_slab():
+def test_blast_slab(verified):
     """The supports and the slab's momentum together account for the impulse of the blast."""
     assert main(["run", "blast_slab", "--quick", "--output", "out/slab.vtkhdf"]) == 0
     result = xd.read_result("out/slab.vtkhdf")
@@ -64,22 +74,23 @@ def test_blast_slab():
     momentum = masses[0] * np.average(result.velocity[concrete, 2], weights=shares[concrete])
     momentum += masses[1] * result.velocity[concrete.stop :, 2].mean()
     reaction = np.trapezoid(result.reactions["supports"][:, 2], result.time)
-    assert reaction - momentum == pytest.approx(impulse, rel=0.005)
+    case, ours = "`blast_slab --quick`: supports' impulse less momentum", reaction - momentum
+    verified(case, "the blast's impulse over the face", ours, impulse, "N s", rel=0.005)
     assert result.field("damage").max() > 1.8
 
 
 @pytest.mark.filterwarnings("ignore:Hourglass energy")
 @pytest.mark.long
-def test_blast_column(capsys):
+def test_blast_column(capsys, verified):
     """The preload is the load on top and the weight; the section shares it by stiffness."""
     assert main(["run", "blast_column", "--quick"]) == 0
     printed, result = capsys.readouterr().out, xd.read_result("blast_column.vtkhdf")
     weight = 9.81 * sum(part["mass"] for part in result.info["parts"])
     stiffness = 37e9 * 0.25 + 200e9 * 8 * np.pi * 0.0125**2
     assert figure("at the base", printed) == pytest.approx(2000 + weight / 1e3, rel=1e-3)
-    assert figure("Shortening", printed) == pytest.approx(
-        3300 * (2e6 + weight / 2) / stiffness, 0.01
-    )
+    ours = figure("Shortening", printed)
+    case, source = "`blast_column --quick`: shortening under preload", "transformed section"
+    verified(case, source, ours, 3300 * (2e6 + weight / 2) / stiffness, "mm", rel=0.01)
     assert result.info["eroded"]["elements"] > 0
     assert main(["report", "blast_column.vtkhdf", "--csv", "histories.csv"]) == 0
 
@@ -102,23 +113,28 @@ def test_frame_collapse(capsys):
 
 
 @pytest.mark.long
-def test_rc_beam(capsys):
+def test_rc_beam(capsys, verified):
     """68.4 kN is the load at which Whitney's stress block is reached."""
     assert main(["run", "rc_beam", "--quick", "--fracture-energy", "0.116"]) == 0
     printed = capsys.readouterr().out
-    assert figure("Largest load", printed) == pytest.approx(68.4, rel=0.1)
+    case = "`rc_beam --quick --fracture-energy 0.116`: largest load"
+    verified(case, "Whitney's stress block", figure("Largest load", printed), 68.4, "kN", rel=0.1)
     assert figure("Section analysis", printed) == pytest.approx(68.4, rel=0.003)
 
 
 @pytest.mark.long
-def test_lamb_problem(capsys):
+def test_lamb_problem(capsys, verified):
     """An independent calculation with fully integrated elements gives +0.186 and −0.235."""
     assert main(["run", "lamb_problem"]) == 0
     printed = capsys.readouterr().out
-    assert figure("Largest tension", printed) == pytest.approx(0.186, abs=0.002)
-    assert figure("Largest compression", printed) == pytest.approx(-0.235, abs=0.002)
-    assert figure("Waveform error", printed) < 2
-    assert figure("Rayleigh speed", printed) == pytest.approx(figure("theory", printed), rel=0.005)
+    case = "`lamb_problem`: peaks of surface stress over pressure"
+    source = "a separate calculation with full integration"
+    verified(case, source, figure("Largest tension", printed), 0.186, absolute=0.002)
+    verified(case, source, figure("Largest compression", printed), -0.235, absolute=0.002)
+    case = "`lamb_problem`: error of the waveform, of its peak"
+    verified(case, "Lamb's exact solution", figure("Waveform error", printed), 0, "%", absolute=2)
+    case, ours = "`lamb_problem`: Rayleigh speed", figure("Rayleigh speed", printed)
+    verified(case, "Rayleigh's equation", ours, figure("theory", printed), "m/s", rel=0.005)
 
 
 @pytest.mark.long
@@ -133,11 +149,13 @@ def test_notched_plate(capsys):
 
 
 @pytest.mark.long
-def test_identify_plate(capsys):
+def test_identify_plate(capsys, verified):
     assert main(["run", "identify_plate"]) == 0
     printed = capsys.readouterr().out
-    assert figure("E found", printed) == pytest.approx(70, rel=0.01)
-    assert figure("nu found", printed) == pytest.approx(0.33, rel=0.01)
+    case, ours = "`identify_plate`, from 10 % off with 2 % noise: E", figure("E found", printed)
+    verified(case, "the value that made the records", ours, 70, "GPa", rel=0.01)
+    case = "`identify_plate`, from 10 % off with 2 % noise: ν"
+    verified(case, "the value that made the records", figure("nu found", printed), 0.33, rel=0.01)
 
 
 def test_a_card_is_plotted(tmp_path):

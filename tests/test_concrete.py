@@ -19,6 +19,8 @@ from xdyna.units import SYSTEMS
 
 STEPS = 4000
 STRENGTH, STRAIN = 1e-3, 0.03  # tolerances
+SURFACES, SEPARATE = "the surfaces in closed form", "a separate implementation of the same rules"
+LS_DYNA, FITTED = "LS-DYNA R13", "LS-DYNA R13, **fitted**"
 UNIAXIAL, BIAXIAL, HYDROSTATIC = (1, 0, 0), (1, 1, 0), (1, 1, 1)
 
 
@@ -75,7 +77,7 @@ def test_surfaces(pressure, psi, first_yield, maximum, residual, in_shear, in_te
         (40, 169.595, 0.0221, 124.660, 0.0944),
     ],
 )
-def test_triaxial_compression(confinement, strength, at_peak, residual, spent):
+def test_triaxial_compression(confinement, strength, at_peak, residual, spent, verified):
     eos, first = law().equation_of_state.loading, 200
     compaction = np.interp(confinement, eos.values, eos.knots)
     axial = np.r_[
@@ -86,8 +88,10 @@ def test_triaxial_compression(confinement, strength, at_peak, residual, spent):
     )
     trace = follow(law(), Path(np.outer(axial, UNIAXIAL), np.array([0, 1, 1]), held, np.inf, 101.6))
     excess, strain = -trace.stress[:, 0] - confinement, -trace.strain[:, 0] - compaction / 3
-    assert excess.max() == pytest.approx(strength, STRENGTH)
-    assert strain[excess.argmax()] == pytest.approx(at_peak, STRAIN)
+    case = "Confined by 0 to 40 MPa: strength"
+    verified(case, SURFACES, excess.max(), strength, "MPa", rel=STRENGTH)
+    case = "Confined by 0 to 40 MPa: strain at the peak"
+    verified(case, SEPARATE, strain[excess.argmax()], at_peak, rel=STRAIN)
     assert excess[-1] == pytest.approx(residual, STRENGTH, abs=1e-6)
     assert strain[np.argmax(trace.fields["damage"] > 2 * 570 / 626)] == pytest.approx(spent, STRAIN)
 
@@ -112,12 +116,13 @@ def test_unconfined_compression(real):
         (200, 0.110, 2.6e-4),
     ],
 )
-def test_uniaxial_tension(size, energy, opened):
+def test_uniaxial_tension(size, energy, opened, verified):
     trace = pulled(UNIAXIAL, 1.1 * opened, size=size)
     assert peak(trace)[0] == pytest.approx(3.827, STRENGTH)
     assert peak(trace)[1][0] == pytest.approx(1.59e-4, STRAIN)
     assert trace.stress[np.argmax(trace.fields["damage"] > 0), 0] == pytest.approx(2.11, 0.01)
-    assert work(trace) * size == pytest.approx(energy, STRAIN)
+    case = "Tension, elements of 10 to 200 mm: energy"
+    verified(case, SEPARATE, work(trace) * size, energy, "N/mm", rel=STRAIN)
     assert trace.strain[np.argmax(trace.stress[:, 0] < 1e-6), 0] == pytest.approx(opened, STRAIN)
 
 
@@ -136,13 +141,14 @@ def test_other_peaks(axes, end, strength, at_peak):
 
 
 @pytest.mark.parametrize(("size", "energy"), [(25.4, 0.145), (100, 0.145), (50, 0.5)])
-def test_a_given_fracture_energy_is_spent_after_the_peak(size, energy):
+def test_a_given_fracture_energy_is_spent_after_the_peak(size, energy, verified):
     trace = pulled(UNIAXIAL, 1.2 * energy / size, size=size, fracture_energy=energy)
     top = trace.stress[:, 0].argmax()
     released = trace.stress[top, 0] ** 2 / (2 * 31895)
     after = np.trapezoid(trace.stress[top:, 0], trace.strain[top:, 0]) + released
     assert trace.stress[-1, 0] < 1e-6
-    assert after * size == pytest.approx(energy, rel=0.02)
+    case = "Work after the tensile peak"
+    verified(case, "the given `fracture_energy`", after * size, energy, "N/mm", rel=0.02)
 
 
 def test_hydrostatic_tension_softens_only_through_b3():
@@ -218,24 +224,27 @@ def published(b2=1.546, bulk=15627, stretch=1):
         *((AUTOMATIC, h, e) for h, e in {10: 0.015, 25: 0.037, 48: 0.069, 96: 0.071}.items()),
     ],
 )
-def test_tensile_energy_against_ls_dyna(card, size, energy):
+def test_tensile_energy_against_ls_dyna(card, size, energy, verified):
     end = 0.002 if card is AUTOMATIC else 0.5 / max(size, 38.1)
     found = size * work(pulled(UNIAXIAL, end, size=size, **card))
-    assert -10 <= round(100 * (found / energy - 1)) <= 2
+    case = "Tension, elements of 5 to 96 mm: energy"
+    verified(case, FITTED, found, energy, "N/mm", rel=(-0.105, 0.025))
 
 
-def test_the_tensile_energy_that_ls_dyna_gives_to_one_digit():
+def test_the_tensile_energy_that_ls_dyna_gives_to_one_digit(verified):
     found = 5 * work(pulled(UNIAXIAL, 0.002, size=5, **AUTOMATIC))
-    assert 0 <= round(100 * (found / 0.006 - 1)) <= 17
+    case = "Tension: an energy published to one digit"
+    verified(case, FITTED, found, 0.006, "N/mm", rel=(-0.005, 0.175))
 
 
 @pytest.mark.parametrize(("stretch", "stress"), [(1, 24.2), (2.625, 28.1)])
-def test_compressive_softening_against_ls_dyna(stretch, stress):
+def test_compressive_softening_against_ls_dyna(stretch, stress, verified):
     trace = pulled(UNIAXIAL, -0.01, size=5, **published(stretch=stretch))
-    assert -trace.stress[-1, 0] == pytest.approx(stress, 0.01)
+    case = "One element at 1 % of compression: stress"
+    verified(case, FITTED, -trace.stress[-1, 0], stress, "MPa", rel=0.01)
 
 
-def test_a_cylinder_against_ls_dyna():
+def test_a_cylinder_against_ls_dyna(verified):
     """Between frictionless platens it strains evenly. Its stretch is not known: 1.546 or 1.75."""
     strains = [4.91565, 10.0006, 11.0186, 12.034, 13.0526, 14.068, 15.0866]
     strains += [20.0017, 30.002, 39.9995, 49.9998, 59.9997, 100.003]
@@ -243,19 +252,21 @@ def test_a_cylinder_against_ls_dyna():
     stresses += [29.7961, 29.5584, 29.1606, 28.7492, 28.2523, 25.3211]
     trace = pulled(UNIAXIAL, -0.0101, size=7.5, **published(1, 12707.64, 1.546))
     found = np.interp(strains, -1e4 * trace.strain[:, 0], -trace.stress[:, 0])
-    assert found[:7] == pytest.approx(stresses[:7], 0.002)
-    assert found[7:-1] == pytest.approx(stresses[7:-1], 0.01)
-    assert found[-1] == pytest.approx(stresses[-1], 0.05)
+    verified("Cylinder up to its peak: stress", LS_DYNA, found[:7], stresses[:7], "MPa", rel=0.002)
+    case = "Cylinder, as one point, softening to 0.6 % strain: stress"
+    verified(case, FITTED, found[7:-1], stresses[7:-1], "MPa", rel=0.01)
+    verified("Cylinder at 1 % strain: stress", FITTED, found[-1], stresses[-1], "MPa", rel=0.05)
 
 
-def test_rate_curves_against_a_published_ls_dyna_card():
+def test_rate_curves_against_a_published_ls_dyna_card(verified):
     tension = {1e-5: 1.096, 1e-4: 1.202, 1e-3: 1.318, 0.01: 1.445, 0.1: 1.585, 1: 1.738}
     tension |= {3: 2.506, 10: 3.743, 30: 5.399, 100: 8.065, 300: 11.63}
     compression = {3e-5: 1, 1e-4: 1.039, 1e-3: 1.119, 0.01: 1.205, 0.1: 1.297, 1: 1.396}
     compression |= {3: 1.446, 10: 1.503, 30: 1.557, 100: 2.326, 300: 3.355}
     curves = law(fc=30, rate_effects=True).rate
     for curve, table in ((curves.tension, tension), (curves.compression, compression)):
-        assert np.array(curve(np.log([*table]))) == pytest.approx([*table.values()], 1e-3)
+        case, source = "Rate factors in tension and compression, 11 rates each", "an LS-DYNA card"
+        verified(case, source, np.array(curve(np.log([*table]))), [*table.values()], rel=1e-3)
 
 
 def test_an_open_crack_closes_before_it_carries_pressure():
@@ -312,7 +323,7 @@ def test_random_paths_stay_finite_admissible_and_never_heal(double):
     [("x", -0.0022, 45.397), ("x", 2e-4, 3.827), ("xy", -0.0025, 52.20), ("xy", 1.15e-4, 3.827)],
 )
 @pytest.mark.long
-def test_peaks_in_a_run_of_one_element(element, axes, end, strength):
+def test_peaks_in_a_run_of_one_element(element, axes, end, strength, verified):
     d, duration = ELEMENTS[element][0], 0.2
     model = solid(element, grid(d, 101.6, 1), concrete(), "t-mm-s")
     model.add(*(xd.Fixed(f"{axis}min", axis) for axis in "xyz"[:d]))
@@ -325,7 +336,8 @@ def test_peaks_in_a_run_of_one_element(element, axes, end, strength):
     )
     result = run(model, duration, frames=400, precision="single")
     stresses = [result.field("stress", frame)[0, 0] for frame in range(401)]
-    assert max(map(abs, stresses)) == pytest.approx(strength, STRENGTH)
+    case = "One element in a run: uniaxial and biaxial strength"
+    verified(case, SURFACES, max(map(abs, stresses)), strength, "MPa", rel=STRENGTH)
     assert result.field("damage")[0] > 1
 
 

@@ -29,7 +29,7 @@ from xdyna.solver.discretise import discretise
 
 
 @pytest.mark.long
-def test_a_rigid_brick_tumbles_as_eulers_equations_say():
+def test_a_rigid_brick_tumbles_as_eulers_equations_say(verified):
     """Spun near its middle axis, it flips over."""
     mesh, spin = xd.box((1, 2, 3), 2, (-0.5, -1, -1.5)), np.array([0.002, 0.01, 0.001])
     model = solid("hex8", mesh)
@@ -49,14 +49,15 @@ def test_a_rigid_brick_tumbles_as_eulers_equations_say():
     ).y[:, -1]
     places = mesh.points + result.displacement
     assert final[1] < 0
-    assert_close(places - (10, 0, 0), mesh.points @ final[3:].reshape(3, 3).T, 1e-3)
+    case, source = "Rigid brick that flips: positions", "Euler's equations, by SciPy"
+    verified(case, source, places - (10, 0, 0), mesh.points @ final[3:].reshape(3, 3).T, peak=1e-3)
     assert_close(pdist(places), pdist(mesh.points), 1e-10)
     assert_close(result.energy["kinetic"], result.energy["kinetic"][0], 1e-5)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("element", ["hex8", pytest.param("quad4-strain", marks=pytest.mark.long)])
-def test_a_rigid_pendulum_has_its_period_and_loads_its_hinge(element):
+def test_a_rigid_pendulum_has_its_period_and_loads_its_hinge(element, verified):
     """Let go from level: T = 4K(½)/ω, and at the bottom the hinge also bears Mcθ̇²."""
     d = 3 if element == "hex8" else 2
     mesh = (xd.box if d == 3 else xd.rectangle)((1, 0.2, 0.2)[:d], (5, 2, 1)[:d], (0, -0.1, 0)[:d])
@@ -71,7 +72,8 @@ def test_a_rigid_pendulum_has_its_period_and_loads_its_hinge(element):
     squared = mass.sum() * g * 0.5 / (mass @ (mesh.points[:, :2] ** 2).sum(axis=1))
     period = 4 * scipy.special.ellipk(0.5) / np.sqrt(squared)
     result = run(model, period / 4)
-    assert_close(result.probes["tip"].displacement[-1, :2], (-1, -1), 1e-4)
+    case, source = "Rigid pendulum after a quarter period: displacement", "the elliptic integral"
+    verified(case, source, result.probes["tip"].displacement[-1, :2], (-1, -1), peak=1e-4)
     assert result.reactions["hinge"][-1, 1] == pytest.approx(mass.sum() * (g + squared), rel=1e-3)
     assert_balanced(result, 1e-4)
 

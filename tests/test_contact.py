@@ -43,12 +43,12 @@ def mean_velocity(model, result, region):
     return np.average(result.velocity[nodes], axis=0, weights=mass[nodes])
 
 
-def assert_creates_no_energy(result):
+def assert_creates_no_energy(result, verified):
     """Its work on the bodies is never above 1 % of theirs; and their own energies show it too."""
     energy = result.energy
     scale = energy["kinetic"][0] + energy["external"].max()
-    print(f"contact creates {-100 * energy['contact'].min() / scale:.3f} % at most")
-    assert energy["contact"].min() > -0.01 * scale
+    case = "Impacts, glancing blows, penetration: share of energy that contact creates"
+    verified(case, "conservation", max(-energy["contact"].min(), 0) / scale, 0, absolute=0.01)
     assert_balanced(result, 0.01)
 
 
@@ -72,18 +72,19 @@ def rods(left, right, length=1.0):
     ],
     ids=str,
 )
-def test_two_rods_in_impact(left, right, length):
+def test_two_rods_in_impact(left, right, length, verified):
     """Saint-Venant: they press with ρcAv/2 for 2L/c of the shorter, which then stands still."""
     model = rods(left, right, length)
     result = run(model, 2.6)
     force = -result.reactions["blow"][:, 0] / (0.02 ** (len(left) - 1) * 1e-3 / 2)
     pressing = result.time[force > 0.5]
     speeds = [1e3 * mean_velocity(model, result, name)[0] for name in ("left", "right")]
-    print(f"contact for {np.ptp(pressing):.4f} of 2; speeds {speeds}")
-    assert np.ptp(pressing) == pytest.approx(2, rel=0.02)
+    case = "Two rods in impact, also on unmatched meshes: time of contact"
+    verified(case, "Saint-Venant", np.ptp(pressing), 2, rel=0.02)
     assert np.median(force[force > 0.5]) == pytest.approx(1, rel=0.01)
-    assert speeds == pytest.approx([0, 1 / length], abs=0.02 / length)
-    assert_creates_no_energy(result)
+    case = "Two rods in impact, also on unmatched meshes: final speeds"
+    verified(case, "Saint-Venant", speeds, [0, 1 / length], peak=0.02)
+    assert_creates_no_energy(result, verified)
 
 
 def slope(tangent, surface, damping=0.0, **options):
@@ -103,7 +104,7 @@ def slope(tangent, surface, damping=0.0, **options):
 
 
 @pytest.mark.parametrize("surface", [False, pytest.param(True, marks=pytest.mark.long)])
-def test_a_block_sticks_and_slides_within_2_percent_of_coulombs_slope(surface):
+def test_a_block_sticks_and_slides_within_2_percent_of_coulombs_slope(surface, verified):
     stuck, sliding = (slope(0.4 * factor, surface) for factor in (0.98, 1.02))
     late = stuck.time > 0.75
     assert np.ptp(stuck.probes["block"].displacement[late], axis=0).max() < 1e-5
@@ -114,8 +115,8 @@ def test_a_block_sticks_and_slides_within_2_percent_of_coulombs_slope(surface):
     late = sliding.time > 0.75
     speed = sliding.probes["block"].velocity[late] @ (0.6, 0.8, 0)
     rate = np.polyfit(sliding.time[late], speed, 1)[0]
-    print(f"friction {0.408 - rate / 9.81:.5f} of 0.4")
-    assert rate == pytest.approx(9.81 * 0.008, rel=0.1)
+    case = "Damped block at 1.02 of the sliding slope: acceleration"
+    verified(case, "Coulomb", rate, 9.81 * 0.008, "m/s²", rel=0.1)
     assert_balanced(sliding, 1e-3)
 
 
@@ -154,7 +155,7 @@ def tumbling(kind="hex8", friction=0.0, linear=False):
         pytest.param("tet10", 0.0, marks=pytest.mark.long),
     ],
 )
-def test_a_glancing_blow_keeps_momentum_and_creates_no_energy(kind, friction):
+def test_a_glancing_blow_keeps_momentum_and_creates_no_energy(kind, friction, verified):
     model = tumbling(kind, friction)
     result, mass = run(model, 80), discretise(model).body.mass
     start, places = result.field("velocity", 0), result.points + result.displacement
@@ -162,7 +163,7 @@ def test_a_glancing_blow_keeps_momentum_and_creates_no_energy(kind, friction):
     assert_close(momentum(model, result), mass @ start, 1e-10)
     turning = mass @ np.cross(places, result.velocity)
     assert_close(turning, mass @ np.cross(result.points, start), 5e-3)
-    assert_creates_no_energy(result)
+    assert_creates_no_energy(result, verified)
     if not friction:
         assert result.energy["contact"][-1] < 0.02 * result.energy["kinetic"][0]
 
@@ -229,14 +230,14 @@ def perforation():
 
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:Hourglass")
-def test_erosion_uncovers_faces_that_stop_a_rod():
+def test_erosion_uncovers_faces_that_stop_a_rod(verified):
     model = perforation()
     result = run(model, 6e-4)
     sunk = -result.probes["rod"].displacement[:, 2].min()
     assert 0.015 < sunk < 0.045
     assert mean_velocity(model, result, "rod")[2] > 0
     assert result.info["eroded"]["elements"] >= 8
-    assert_creates_no_energy(result)
+    assert_creates_no_energy(result, verified)
 
 
 @pytest.mark.long

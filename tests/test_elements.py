@@ -36,7 +36,7 @@ def components(tensor):
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
-def test_patch(element):
+def test_patch(element, verified):
     """A linear field on a distorted mesh gives Hooke's stress and leaves inner nodes in balance."""
     d, plane, _ = ELEMENTS[element]
     model, gradient = solid(element, small_strain=True), 1e-4 * GRADIENT[:d, :d]
@@ -45,8 +45,12 @@ def test_patch(element):
     model.add(xd.InitialVelocity("all", lambda points: points @ gradient.T))
     result = run(model, 5.0)
     assert_close(result.displacement, 5 * velocity, 1e-12)
-    assert_close(
-        result.field("stress"), components(hooke(2.5 * (gradient + gradient.T), plane)), 1e-12
+    verified(
+        "Patch test on distorted hexahedra and quadrilaterals: stress",
+        "Hooke's law",
+        result.field("stress"),
+        components(hooke(2.5 * (gradient + gradient.T), plane)),
+        peak=1e-12,
     )
     assert abs(result.energy["hourglass"]).max() < 1e-20 * result.energy["internal"][-1]
 
@@ -54,7 +58,7 @@ def test_patch(element):
 @pytest.mark.long
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.filterwarnings("ignore:.*nodes per wavelength")
-def test_a_stressed_block_spun_through_a_full_turn_keeps_its_stress(element):
+def test_a_stressed_block_spun_through_a_full_turn_keeps_its_stress(element, verified):
     """Objectivity: σ(θ) = R σ₀ Rᵀ. Every node is stretched until time 1, then turned until 2."""
     d, dt = ELEMENTS[element][0], 1 / 2000
     model = solid(element, distorted(grid(d, cells=1), boundary=True))
@@ -82,12 +86,14 @@ def test_a_stressed_block_spun_through_a_full_turn_keeps_its_stress(element):
     before = result.field("stress", 8)[0][[[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
     for frame in (9, 10, 13, 16):
         turn = rotation(2 * np.pi * (result.frame_times[frame] - 1))
-        assert_close(result.field("stress", frame)[0], components(turn @ before @ turn.T), 2e-4)
+        ours = result.field("stress", frame)[0]
+        case = "A stressed block turned through 360°: stress"
+        verified(case, "R σ Rᵀ", ours, components(turn @ before @ turn.T), peak=2e-4)
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.filterwarnings("ignore:Hourglass energy")
-def test_a_tumbling_yielding_body_conserves_momentum(element):
+def test_a_tumbling_yielding_body_conserves_momentum(element, verified):
     d = ELEMENTS[element][0]
     mesh = distorted(grid(d), boundary=True)
     model = solid(element, mesh, MILD_STEEL, "SI")
@@ -101,14 +107,15 @@ def test_a_tumbling_yielding_body_conserves_momentum(element):
         return moments - moments.T
 
     assert result.field("plastic_strain").min() > 1e-3
-    assert_close(mass @ result.velocity, mass @ start, 1e-13)
+    case = "A tumbling, yielding body: linear and angular momentum"
+    verified(case, "conservation", mass @ result.velocity, mass @ start, peak=1e-13)
     after = angular(mesh.points + result.displacement, result.velocity)
-    assert_close(after, angular(mesh.points, start), 1e-12)
+    verified(case, "conservation", after, angular(mesh.points, start), peak=1e-12)
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.long
-def test_second_order_in_space(element):
+def test_second_order_in_space(element, verified):
     """A standing P wave, u = ∇(cos πx cos πy ...) sin(ωt)/ω, in a box with sliding walls."""
     d, plane, _ = ELEMENTS[element]
     omega = np.pi * np.sqrt(d * hooke(np.diag([1.0] + [0] * (d - 1)), plane)[0, 0])
@@ -130,11 +137,12 @@ def test_second_order_in_space(element):
             - standing_wave(mesh.points) * np.sin(omega / 2) / omega
         )
         errors.append(np.sqrt(np.average((miss**2).sum(axis=1), weights=nodal_masses(mesh, 1))))
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.1)
+    case = "Order in space: hexahedra and quadrilaterals"
+    verified(case, "a standing P wave", np.log2(errors[0] / errors[1]), 2, absolute=0.1)
 
 
 @pytest.mark.parametrize("small_strain", [True, False])
-def test_second_order_in_time(small_strain):
+def test_second_order_in_time(small_strain, verified):
     """By Richardson's ratio, on a body that spins and vibrates."""
     model = solid("hex8", small_strain=small_strain)
     spin = GRADIENT - GRADIENT.T
@@ -142,12 +150,13 @@ def test_second_order_in_time(small_strain):
     coarse, medium, fine = (run(model, 2.0, dt=dt) for dt in (0.02, 0.01, 0.005))
     for name in ("displacement", "velocity", "stress"):
         a, b, c = (result.field(name) for result in (coarse, medium, fine))
-        assert np.log2(np.linalg.norm(a - b) / np.linalg.norm(b - c)) == pytest.approx(2, abs=0.05)
+        ours = np.log2(np.linalg.norm(a - b) / np.linalg.norm(b - c))
+        verified("Order in time", "central differences", ours, 2, absolute=0.05)
 
 
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.long
-def test_undamped_elastic_energy_is_conserved_for_ten_thousand_steps(element):
+def test_undamped_elastic_energy_is_conserved_for_ten_thousand_steps(element, verified):
     """In the default precision and formulation, at the solver's own step."""
     d = ELEMENTS[element][0]
     model = solid(element, distorted(grid(d, cells=6)))
@@ -155,7 +164,8 @@ def test_undamped_elastic_energy_is_conserved_for_ten_thousand_steps(element):
     result = run(model, 1500.0, precision="single")
     energy, initial = result.energy, result.energy["kinetic"][0]
     assert result.steps > 10_000
-    assert abs(energy["balance_error"]).max() < 1e-3 * initial
+    case = "Undamped for 10,000 steps: balance error over energy"
+    verified(case, "conservation", energy["balance_error"] / initial, 0, absolute=1e-3)
     # The ledger would also balance if the elements made energy, so look for drift as well.
     total = energy["kinetic"] + energy["internal"] + energy["hourglass"]
     assert total[-2000:].mean() == pytest.approx(total[:2000].mean(), rel=1e-3)
@@ -179,7 +189,7 @@ def test_a_spinning_vibrating_body_gains_no_energy(element):
 @pytest.mark.parametrize(
     ("axis", "published"), [(1, 0.0248), (0, 0.6159)], ids=["bending", "axial"]
 )
-def test_cantilever_frequencies(axis, published):
+def test_cantilever_frequencies(axis, published, verified):
     """Mirsaidov and Toshmatov, Magazine of Civil Engineering 89(5), 2019: 3D finite elements."""
     model = xd.Model(xd.box((8, 0.5, 0.5), (64, 4, 4)), units=None)
     model.part("all", xd.Elastic(E=1, nu=0.25, density=1 / 9.81))
@@ -190,7 +200,8 @@ def test_cantilever_frequencies(axis, published):
     )
     result = run(model, 5 * 2 * np.pi / published, precision="single", sample_every=5)
     omega = peak_frequency(result.time, result.probes["tip"].displacement[:, axis])
-    assert omega == pytest.approx(published, rel=0.02)
+    case = f"Cantilever four hexahedra deep: {('axial', 'bending')[axis]} frequency"
+    verified(case, "Mirsaidov and Toshmatov (2019)", omega, published, "rad/s", rel=0.02)
 
 
 @pytest.mark.parametrize("element", ["hex8", "quad4-strain", "quad4-stress"])
@@ -206,7 +217,7 @@ def test_one_element_through_the_depth_bends_like_a_beam(element):
 
 
 @pytest.mark.parametrize("element", ["hex8-full", "quad4-strain-full", "hex8", "quad4-strain"])
-def test_a_nearly_incompressible_ring_does_not_lock(element):
+def test_a_nearly_incompressible_ring_does_not_lock(element, verified):
     """Lamé, plane strain: u(a) = p a (1 + ν)((1 − 2ν) a² + b²)/(E (b² − a²)), with a = 1, b = 2."""
     d, nu = ELEMENTS[element][0], 0.499
     flat = grid(d, (1, np.pi / 2, 0.2)[:d], (8, 12, 1)[:d], (1, 0, 0)[:d])
@@ -219,7 +230,8 @@ def test_a_nearly_incompressible_ring_does_not_lock(element):
     model.add(xd.Fixed("ymin", "y"), xd.Fixed("ymax", "x"), xd.Pressure("xmin", 1e-3))
     model.add(xd.Damping(mass=1.6), *[xd.Fixed("all", "z")] * (d == 3))
     bore = np.linalg.norm(run(model, 30.0).displacement[regions["xmin"]], axis=1)
-    assert_close(bore, 1e-3 * (1 + nu) * (1 - 2 * nu + 4) / 3, 0.01)
+    case = "Thick ring with ν = 0.499: displacement of the bore"
+    verified(case, "Lamé", bore, 1e-3 * (1 + nu) * (1 - 2 * nu + 4) / 3, peak=0.01)
 
 
 def test_hourglass_stiffness_yields_with_the_material():

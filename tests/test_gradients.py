@@ -54,10 +54,11 @@ def test_it_is_the_same_as_a_run_with_those_constants():
 
 
 @pytest.mark.long
-def test_gradients_match_finite_differences():
+def test_gradients_match_finite_differences(verified):
     with jax.enable_x64():
         found, expected = jax.grad(misfit)(START), differences(misfit, START)
-    np.testing.assert_allclose(found, expected, rtol=1e-6)
+    case = "Gradients in E, ν, density and amplitude"
+    verified(case, "finite differences", found, expected, rel=1e-6)
 
 
 @pytest.mark.long

@@ -102,7 +102,7 @@ ONE_ELEMENT = {
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", ONE_ELEMENT)
-def test_a_closed_path_of_50_percent_strain_takes_no_work(name):
+def test_a_closed_path_of_50_percent_strain_takes_no_work(name, verified):
     """The loop of Zylev et al.: stretch and shear, out of phase. Here the nodes also wander apart.
 
     The work is ∮ f·du of the element's own forces. Round a smooth loop, the trapezoidal rule is
@@ -128,8 +128,8 @@ def test_a_closed_path_of_50_percent_strain_takes_no_work(name):
 
         powers = np.array(jax.jit(jax.vmap(power))(np.arange(64) * np.pi / 32))
     share = abs(powers.sum()) / abs(powers).sum()
-    print(f"closed path, {name}: {share:.1e}")
-    assert share < 1e-13
+    case = "Closed path of 50 % strain: net work over ∮ |f·du|"
+    verified(case, "a strain energy", share, 0, absolute=1e-13)
 
 
 def neo_hookean_stress(f):
@@ -155,7 +155,7 @@ LONG = pytest.mark.long
     ],
     ids=str,
 )
-def test_the_patch_test_at_large_strain(kind, options):
+def test_the_patch_test_at_large_strain(kind, options, verified):
     d = 2 if kind in ("quad4", "tri3") else 3
     mesh = distorted(grid(d, cells=2, origin=1))
     mesh = mesh if kind in ("hex8", "quad4") else cut_up(mesh, kind)
@@ -166,11 +166,13 @@ def test_the_patch_test_at_large_strain(kind, options):
     model = solids(mesh, **options)
     drive(model, mesh.points @ (f - np.eye(3))[:d, :d].T, xd.curve([0, 0.1, 0.2], [0, 10, 0]))
     model.add(xd.Damping(mass=400))
-    assert_close(run(model, 0.8, dt=4e-4).field("stress"), neo_hookean_stress(f), 1e-5)
+    ours = run(model, 0.8, dt=4e-4).field("stress")
+    case = "Neo-Hookean patch test at 50 % strain, every solid: stress"
+    verified(case, "closed form", ours, neo_hookean_stress(f), "Pa", peak=1e-5)
 
 
 @pytest.mark.long
-def test_an_own_energy_gives_rivlins_stress_in_tension():
+def test_an_own_energy_gives_rivlins_stress_in_tension(verified):
     """Incompressible Mooney-Rivlin: σ = 2(λ² − 1/λ)(C₁ + C₂/λ). Here K is 100 G."""
     model = solids(xd.box(1, 1), OWN)
     model.add(*(xd.Fixed(f"{axis}min", axis) for axis in "xyz"), xd.Damping(mass=200))
@@ -178,7 +180,9 @@ def test_an_own_energy_gives_rivlins_stress_in_tension():
         xd.Displacement("xmax", 1.0, history=xd.ramp(0.5)), xd.StrainProbe("gauge", (0.5,) * 3)
     )
     result = run(model, 0.7)
-    assert result.field("stress")[0, 0] == pytest.approx(2 * 3.5 * 3.5e5, rel=0.02)
+    case = "A user's Mooney-Rivlin bar at twice its length: stress"
+    source = "Rivlin, incompressible"
+    verified(case, source, result.field("stress")[0, 0], 2 * 3.5 * 3.5e5, "Pa", rel=0.02)
     assert result.probes["gauge"].strain[-1, 0] == pytest.approx(1.5)
     assert result.probes["gauge"].stress[-1, 0] == pytest.approx(result.field("stress")[0, 0])
 
@@ -191,7 +195,7 @@ def test_a_gentle_start_in_single_precision_is_not_taken_for_growing_energy():
 
 
 @pytest.mark.long
-def test_a_rubber_balloon_follows_its_pressure_curve():
+def test_a_rubber_balloon_follows_its_pressure_curve(verified):
     """A thin incompressible sphere holds p = 2G(t/R)(1/λ − 1/λ⁷) (Green and Zerna 1954)."""
 
     def octant(p):
@@ -208,7 +212,8 @@ def test_a_rubber_balloon_follows_its_pressure_curve():
     model.add(xd.Damping(mass=100))
     result = run(model, 1.0)
     radii = np.linalg.norm(result.points + result.displacement, axis=1)
-    assert radii.mean() - 1 == pytest.approx(0.15, rel=0.02)
+    case = "Rubber balloon: growth of the radius"
+    verified(case, "a thin incompressible sphere", radii.mean() - 1, 0.15, rel=0.02)
     assert np.median(result.field("thickness")) == pytest.approx(1e-3 / 1.15**2, rel=0.01)
 
 
@@ -238,15 +243,14 @@ def test_a_taut_film_has_the_frequency_of_a_drum(kind):
 
 @pytest.mark.long
 @pytest.mark.parametrize("precision", ["single", "double"])
-def test_an_undamped_membrane_holds_its_energy_over_100000_steps(precision):
+def test_an_undamped_membrane_holds_its_energy_over_100000_steps(precision, verified):
     """It swings by a tenth of its side. The error is measured against the energy of that alone."""
     result = run(taut(speed=100), 36.0, precision=precision)
     energy = result.energy
     drift = abs(energy["balance_error"]).max() / energy["kinetic"][0]
-    swing = result.probes["centre"].displacement[:, 2].max()
-    print(f"membrane, {precision}: {result.steps:,} steps, swing {swing:.2f}, error {drift:.1e}")
     assert result.steps >= 100_000
-    assert drift < 1e-3
+    case = "Undamped taut film, over 100,000 steps: balance error over the swing's energy"
+    verified(case, "conservation", drift, 0, absolute=1e-3)
 
 
 @pytest.mark.long

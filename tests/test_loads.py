@@ -117,7 +117,7 @@ def test_a_tone_burst_is_a_sine_under_a_hann_window():
 
 
 @pytest.mark.parametrize("element", ["hex8", "hex8-full", "quad4-stress", "quad4-stress-full"])
-def test_a_steel_bar_stretched_by_half_follows_its_true_stress_curve(element):
+def test_a_steel_bar_stretched_by_half_follows_its_true_stress_curve(element, verified):
     """σ = (Y + Hε)/(1 + H/E) at the logarithmic strain ε, on an area that shrinks with it."""
     d = ELEMENTS[element][0]
     model = solid(element, grid(d, 0.01, 1), MILD_STEEL, "SI")
@@ -128,7 +128,8 @@ def test_a_steel_bar_stretched_by_half_follows_its_true_stress_curve(element):
     area = 0.01 ** (d - 1) / 1.5 * np.exp(0.4 * stress / 200e9)
     assert_close(result.field("stress"), [stress, 0, 0, 0, 0, 0], 1e-3)
     assert result.field("plastic_strain") == pytest.approx(np.log(1.5) - stress / 200e9, rel=1e-3)
-    assert result.reactions["grip"][-1, 0] == pytest.approx(stress * area, rel=1e-3)
+    case, source = "A steel bar stretched by half: force", "linear hardening in true stress"
+    verified(case, source, result.reactions["grip"][-1, 0], stress * area, "N", rel=1e-3)
 
 
 @given(st.integers(0, 1000))

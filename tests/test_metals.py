@@ -55,11 +55,12 @@ def pulled(material, end, rate=0, real=np.float64, steps=STEPS, units="SI"):
 
 @REALS
 @pytest.mark.parametrize("steps", [2, STEPS])
-def test_the_return_to_a_table_is_exact_however_long_the_step(steps, real):
+def test_the_return_to_a_table_is_exact_however_long_the_step(steps, real, verified):
     trace = pulled(TABULATED, 0.04, real=real, steps=steps)
     total = np.add(TABLE[0], np.divide(TABLE[1], E))
     expected = np.interp(trace.strain[:, 0], [0, *total], [0, *TABLE[1]])
-    assert_close(trace.stress[:, 0], expected, 1e-10 if real == np.float64 else 1e-4)
+    case, ours = "Tabulated hardening in 2 or 4,000 steps: stress", trace.stress[:, 0]
+    verified(case, "the table", ours, expected, "Pa", peak=1e-10 if real == np.float64 else 1e-4)
 
 
 @REALS
@@ -75,22 +76,33 @@ def test_static_flow_is_isothermal(temperature, real):
 
 @REALS
 @pytest.mark.parametrize(("rate", "units"), [(0.01, "SI"), (1e3, "SI"), (1e5, "g-cm-us")])
-def test_adiabatic_flow(rate, units, real):
+def test_adiabatic_flow(rate, units, real, verified):
     seconds, pascals = (1, 1) if units == "SI" else (1e-6, 1e11)
     trace = pulled(STEEL_4340, 0.5, rate * seconds, real, units=units)
     flowed = trace.fields["plastic_strain"][400:].astype(float)
     temperature = adiabatic(flowed, rate)
-    assert_close(trace.fields["temperature"][400:] - 298, temperature - 298, 1e-3)
-    assert_close(pascals * trace.stress[400:, 0], flow_stress(flowed, rate, temperature), 2e-4)
+    ours = trace.fields["temperature"][400:] - 298
+    case = "Johnson-Cook, adiabatic, at up to 10⁵/s: warming"
+    verified(case, "SciPy's solution", ours, temperature - 298, "K", peak=1e-3)
+    verified(
+        "Johnson-Cook, adiabatic, at up to 10⁵/s: stress",
+        "SciPy's solution",
+        pascals * trace.stress[400:, 0],
+        flow_stress(flowed, rate, temperature),
+        "Pa",
+        peak=2e-4,
+    )
 
 
 @pytest.mark.parametrize(("sign", "rate", "warm"), [(1, 0, 0), (-1, 0, 0), (1, 1e3, 0.4)])
-def test_the_failure_strain(sign, rate, warm):
+def test_the_failure_strain(sign, rate, warm, verified):
     material = steel(taylor_quinney=0, initial_temperature=298 + 1495 * warm)
     expected = (0.05 + 3.44 * np.exp(-2.12 * sign / 3)) * (1 + 0.002 * np.log(max(rate, 1)))
     expected *= 1 + 0.61 * warm
     fields = pulled(material, 1.1 * sign * expected, rate).fields
-    assert_close(fields["damage"], np.minimum(fields["plastic_strain"] / expected, 1), 1e-4)
+    ours = fields["damage"]
+    case, source = "Johnson-Cook: damage up to failure", "closed form"
+    verified(case, source, ours, np.minimum(fields["plastic_strain"] / expected, 1), peak=1e-4)
     law = law_of(material, SYSTEMS["SI"])
     assert law.can_fail
     assert [law.failed(law.start()._replace(damage=d)) for d in (0.99, 1)] == [False, True]

@@ -27,13 +27,14 @@ def uniaxial(kind, legs, rate=0, real=np.float64, **changes):
 
 @pytest.mark.parametrize("kind", ["solid", "bar"])
 @pytest.mark.parametrize("kinematic", [0.4, 1])
-def test_reversed_loading_yields_early_by_the_back_stress(kind, kinematic):
+def test_reversed_loading_yields_early_by_the_back_stress(kind, kinematic, verified):
     trace = uniaxial(kind, np.repeat([1e-4, -1e-4], 200), kinematic=kinematic)
     peak = FY + TANGENT * (0.02 - FY / E)
     span = 2 * (FY + (1 - kinematic) * (peak - FY))
     back = 0.02 - trace.strain[200:, 0]
     expected = peak - np.minimum(E * back, span + TANGENT * (back - span / E))
-    assert_close(trace.stress[200:, 0], expected, 1e-8)
+    case = "Kinematic hardening, reversed: stress"
+    verified(case, "closed form", trace.stress[200:, 0], expected, "Pa", peak=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -45,14 +46,15 @@ def test_reversed_loading_yields_early_by_the_back_stress(kind, kinematic):
         pytest.param("bar", False, np.float32, marks=pytest.mark.long),
     ],
 )
-def test_steady_flow_follows_cowper_and_symonds(kind, scaled, real):
+def test_steady_flow_follows_cowper_and_symonds(kind, scaled, real, verified):
     options = {"rate_effects": (C, P), "rate_scales_hardening": scaled}
     for rate in (0, 0.01, 100):
         trace = uniaxial(kind, np.full(400, 5e-5), rate, real, **options)
         flowed = trace.fields["plastic_strain"].astype(float)
         static, plastic_rate = FY + H * flowed[-1], rate * (flowed[-1] - flowed[-2]) / 5e-5
         expected = static + (static if scaled else FY) * (plastic_rate / C) ** (1 / P)
-        assert trace.stress[-1, 0] == pytest.approx(expected, rel=1e-3)
+        case, source = "Steady flow at up to 100/s: stress", "Cowper and Symonds's formula"
+        verified(case, source, trace.stress[-1, 0], expected, "Pa", rel=1e-3)
 
 
 def test_the_plain_law_is_kept_and_contradictions_are_refused():
@@ -68,7 +70,7 @@ def test_the_plain_law_is_kept_and_contradictions_are_refused():
 
 
 @pytest.mark.long
-def test_the_back_stress_turns_with_the_material():
+def test_the_back_stress_turns_with_the_material(verified):
     """Sheared to γ, a back stress of rate ⅔H·Dp and Jaumann spin has α_xy = (H/3) sin γ (Nagtegaal
     and de Jong 1982). Unturned, it would be Hγ/3."""
     material = dataclasses.replace(STEEL, yield_stress=1e6, hardening=1e9, kinematic=1)
@@ -76,7 +78,8 @@ def test_the_back_stress_turns_with_the_material():
     model.part("all", material, bulk_viscosity=False)
     model.add(xd.Fixed("ymin"), xd.Velocity("ymax", x=10, y=0))
     stress = run(model, 0.15, devices=1).field("stress")
-    assert stress[0, 3] == pytest.approx(1e9 / 3 * np.sin(1.5), rel=0.01)
+    case, source = "Kinematic hardening in a shear of 1.5: stress", "closed form for Jaumann's rate"
+    verified(case, source, stress[0, 3], 1e9 / 3 * np.sin(1.5), "Pa", rel=0.01)
 
 
 @pytest.mark.slow

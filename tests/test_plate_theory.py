@@ -42,18 +42,20 @@ def laminate(*angles):
     return [(PLY, 1e-3 / len(angles), fibres(angle)) for angle in angles]
 
 
-def check_row(nu, omega, name, phase, group):
+def check_row(nu, omega, name, phase, group, verified):
     mode = unit_plate(float(nu)).mode(name, float(omega) / TURN)
-    assert mode.phase_velocity == pytest.approx(float(phase), abs=1e-5)
-    assert mode.group_velocity == pytest.approx(float(group), abs=1e-5)
+    case = "`Plate`: phase and group velocity over the P speed"
+    source = "Rayleigh-Lamb roots, computed separately"
+    verified(case, source, mode.phase_velocity, float(phase), absolute=1e-5)
+    verified(case, source, mode.group_velocity, float(group), absolute=1e-5)
 
 
-def test_every_row_of_the_reference_table(reference_data):
+def test_every_row_of_the_reference_table(reference_data, verified):
     with (reference_data / "reference" / "lamb_dispersion.csv").open() as file:
         rows = list(csv.reader(file))[1:]
     assert rows
     for row in rows:
-        check_row(*row)
+        check_row(*row, verified)
 
 
 @pytest.mark.parametrize(
@@ -66,9 +68,9 @@ def test_every_row_of_the_reference_table(reference_data):
         (0.49, 1.5016813, "A1", 0.143513, 0.13424),
     ],
 )
-def test_roots_of_the_rayleigh_lamb_equations(row):
+def test_roots_of_the_rayleigh_lamb_equations(row, verified):
     """Quoted from the reference table, lamb_dispersion.csv."""
-    check_row(*row)
+    check_row(*row, verified)
 
 
 def test_cutoffs_are_thickness_resonances():
@@ -185,14 +187,17 @@ def laminate_stiffness(angles):
 
 
 @pytest.mark.parametrize("angles", [(0,), (90,), (30,), (0, 90, 0), (0, 45, -45, -45, 45, 0)])
-def test_long_waves_follow_laminate_theory(angles):
+def test_long_waves_follow_laminate_theory(angles, verified):
     (a, d), mass = laminate_stiffness(angles), PLY.density * 1e-3
     modes = {mode.name: mode for mode in xd.Plate.layered(laminate(*angles)).modes(0.1)}
     expected = {"A0": (d[0, 0] / mass * (TURN * 0.1) ** 2) ** 0.25, "S0": np.sqrt(a[0, 0] / mass)}
     if any(angle % 90 for angle in angles):
         expected["SH0"], expected["S0"] = np.sqrt(np.linalg.eigvalsh(a[::2, ::2]) / mass)
     speeds = {name: mode.phase_velocity for name, mode in modes.items()}
-    assert speeds == pytest.approx(expected, rel=1e-6)
+    assert speeds.keys() == expected.keys()
+    found, theory = [speeds[name] for name in expected], [*expected.values()]
+    case = "`Plate.layered`: speeds of long waves"
+    verified(case, "laminate theory", found, theory, "m/s", rel=1e-6)
 
 
 def test_long_waves_in_a_tilted_layer():
@@ -280,10 +285,11 @@ def by_wavenumbers(nu, x, count, dt):
 
 
 @pytest.mark.parametrize("nu", [0, 0.3])
-def test_the_half_plane_against_a_sum_of_plane_waves(nu):
+def test_the_half_plane_against_a_sum_of_plane_waves(nu, verified):
     t, expected = (each[:640] for each in by_wavenumbers(nu, 2, 2048, 1 / 64))
     found = xd.half_plane_response(solid(nu), [2, -2], t, xd.tone_burst(1, 4), units=None)
-    np.testing.assert_allclose(found[:, 0], expected, atol=1e-4 * abs(expected).max())
+    case = "`half_plane_response`: displacement"
+    verified(case, "a damped sum of plane waves", found[:, 0], expected, peak=1e-4)
     np.testing.assert_array_equal(found[:, 1], found[:, 0] * [-1, 1])
 
 

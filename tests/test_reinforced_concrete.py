@@ -25,13 +25,14 @@ def member(size, cells, bond, area, height, elastic):
 @pytest.mark.parametrize(
     ("cells", "bond"), [((20, 2), "nodes"), ((20, 2), "embedded"), ((23, 3), "embedded")]
 )
-def test_a_cracked_tie_carries_the_yield_force_of_its_bar(cells, bond):
+def test_a_cracked_tie_carries_the_yield_force_of_its_bar(cells, bond, verified):
     """Elements that yielded in bending and never cracked would add 7 %."""
     model = member((1000, 100), cells, bond, 400, 50, lambda x: abs(x[:, 0] - 500) > 400)
     model.add(xd.Fixed("xmin"), xd.Velocity("xmax", 40, 0, history=xd.ramp(0.02)))
     model.add(xd.Reaction("end", "xmax"), xd.Damping(mass=300))
     force = run(model, 0.11, precision="single").reactions["end"][-500:, 0].mean()
-    assert force == pytest.approx(400 * FY, rel=0.01)
+    case = "Cracked tie, bar embedded or shared: force"
+    verified(case, "the bar's yield force", force, 400 * FY, "N", rel=0.01)
 
 
 @functools.cache
@@ -46,16 +47,18 @@ def ultimate_moment(cells, bond):
 
 
 @pytest.mark.parametrize("cells", [(40, 6), (44, 7), (60, 10)], ids=str)
-def test_an_under_reinforced_beam_reaches_its_plastic_moment(cells):
+def test_an_under_reinforced_beam_reaches_its_plastic_moment(cells, verified):
     """Whitney's stress block: M = As fy (d − a/2), with a = As fy/(0.85 fc b)."""
     moment = 300 * FY * (250 - 300 * FY / (0.85 * FC * 200) / 2)
-    assert ultimate_moment(cells, "embedded") == pytest.approx(moment, rel=0.1)
+    case, source = "Under-reinforced beam on three meshes: moment", "Whitney's stress block"
+    verified(case, source, ultimate_moment(cells, "embedded"), moment, "N mm", rel=0.1)
 
 
-def test_embedded_and_shared_bars_give_a_beam_the_same_moment():
+def test_embedded_and_shared_bars_give_a_beam_the_same_moment(verified):
     shared = ultimate_moment((40, 6), "nodes")
-    assert ultimate_moment((40, 6), "embedded") == pytest.approx(shared, rel=0.02)
-    assert ultimate_moment((44, 7), "embedded") == pytest.approx(shared, rel=0.02)
+    case, source = "Under-reinforced beam, bar embedded: moment", "xdyna, with shared nodes"
+    verified(case, source, ultimate_moment((40, 6), "embedded"), shared, "N mm", rel=0.02)
+    verified(case, source, ultimate_moment((44, 7), "embedded"), shared, "N mm", rel=0.02)
 
 
 def test_a_block_pulled_by_its_bar_moves_with_it():

@@ -39,7 +39,7 @@ def rings(mesh, material=UNIT, units=None, **options):
     ("kind", "integration"),
     [("quad4", "reduced"), ("quad4", "full"), pytest.param("tri3", "reduced", marks=slow)],
 )
-def test_a_solid_cylinder_passes_the_patch_test(kind, integration):
+def test_a_solid_cylinder_passes_the_patch_test(kind, integration, verified):
     """Under radial pressure p and axial stress s, σr = σθ = −p."""
     mesh = distorted(grid(2))
     model = rings(
@@ -49,29 +49,32 @@ def test_a_solid_cylinder_passes_the_patch_test(kind, integration):
     model.add(xd.StrainProbe("gauge", [(0, 0.5), (0.7, 0.2)]), xd.Reaction("base", "ymin"))
     result = xd.relax(model, tolerance=1e-8, quiet=True)
     for found in (result.field("stress"), result.probes["gauge"].stress):
-        assert_close(found, (-2e-3, 1e-3, -2e-3, 0, 0, 0), 1e-6)
+        case = "Axisymmetric patch test: stress"
+        verified(case, "Hooke's law", found, (-2e-3, 1e-3, -2e-3, 0, 0, 0), peak=1e-6)
     assert_close(result.probes["gauge"].strain, (-1.7e-3, 2.2e-3, -1.7e-3, 0, 0, 0), 1e-6)
     assert result.reactions["base"][-1, 1] == pytest.approx(-np.pi * 1e-3, rel=1e-6)
     assert result.info["parts"][0]["mass"] == pytest.approx(np.pi)
 
 
-def test_a_disc_breathes_at_its_bessel_frequency():
+def test_a_disc_breathes_at_its_bessel_frequency(verified):
     """In plane strain, x J0(x) = (2G/M) J1(x) has the root x = ωR/c = 2.1257 for ν = 0.3."""
     model = rings(xd.rectangle((1, 0.05), (40, 2)), small_strain=True)
     model.add(xd.Fixed("all", "y"), xd.Probe("rim", (1, 0)))
     model.add(xd.InitialVelocity("all", lambda x: np.sin(2 * x) * (1e-3, 0)))
     result = run(model, 60)
     omega = peak_frequency(result.time, result.probes["rim"].displacement[:, 0])
-    assert omega / np.sqrt(0.7 / (1.3 * 0.4)) == pytest.approx(2.1257, rel=1e-3)
+    case, source = "Breathing disc: ωR/c", "root of Bessel's frequency equation"
+    verified(case, source, omega / np.sqrt(0.7 / (1.3 * 0.4)), 2.1257, rel=1e-3)
 
 
-def test_an_expanding_ring_stops_where_its_energy_is_spent():
+def test_an_expanding_ring_stops_where_its_energy_is_spent(verified):
     """Rigid-plastic flow: ρv²/2 = Yε + Hε²/2 with ε = ln(r/r₀). Elasticity adds under 0.5 %."""
     model = rings(xd.rectangle(0.002, 2, (0.1, 0)), MILD_STEEL, "SI")
     model.add(xd.InitialVelocity("all", (150, 0)), xd.Probe("middle", (0.101, 0.001)))
     result = run(model, 5e-4)
     strain = np.log1p(result.probes["middle"].displacement[:, 0].max() / 0.101)
-    assert strain == pytest.approx(max(np.roots([0.5e9, 250e6, -3900 * 150**2])), rel=0.007)
+    case, source = "Expanding ring: final strain", "rigid-plastic flow"
+    verified(case, source, strain, max(np.roots([0.5e9, 250e6, -3900 * 150**2])), rel=0.007)
     assert_balanced(result, 1e-3)
 
 
@@ -113,22 +116,24 @@ def test_the_turned_law_has_the_textbook_compliance(degrees):
 
 
 @pytest.mark.parametrize("element", ["quad4-stress", pytest.param("hex8-full", marks=slow)])
-def test_off_axis_tension(element):
+def test_off_axis_tension(element, verified):
     model = solid(element, material=PLY, orientation=30, small_strain=True)
     model.add(xd.Pressure("xmin", -1e-3), xd.Pressure("xmax", -1e-3))
     model.add(xd.StrainProbe("gauge", [0.4] * model.mesh.dimension))
     strain = xd.relax(model, tolerance=1e-8, quiet=True).probes["gauge"].strain[-1]
-    assert_close(strain[[0, 1, 3]] * (1, 1, 2), 1e-3 * np.array(off_axis_compliance(30)), 1e-5)
+    case, ours = "Orthotropic ply pulled at 30°: strain", strain[[0, 1, 3]] * (1, 1, 2)
+    verified(case, "laminate theory", ours, 1e-3 * np.array(off_axis_compliance(30)), peak=1e-5)
 
 
 @pytest.mark.parametrize(("degrees", "modulus"), [(0, PLY.E1), (90, PLY.E2)])
-def test_one_element_through_the_depth_bends_with_the_modulus_along_it(degrees, modulus):
+def test_one_element_through_the_depth_bends_with_the_modulus_along_it(degrees, modulus, verified):
     """Timoshenko's cantilever, of length 20 and depth 1."""
     mesh = xd.rectangle((20, 1), (20, 1))
     model = solid("quad4-stress", mesh, PLY, orientation=degrees)
     model.add(xd.Fixed("xmin"), xd.Force("xmax", (0, 1e-8)))
     tip = xd.relax(model, quiet=True).displacement[:, 1].max()
-    assert tip == pytest.approx(1e-8 * (4 * 20**3 / modulus + 20 / PLY.G12), rel=0.002)
+    case = "Orthotropic cantilever one element deep: deflection"
+    verified(case, "Timoshenko's beam", tip, 1e-8 * (4 * 20**3 / modulus + 20 / PLY.G12), rel=0.002)
 
 
 def test_the_axes_turn_with_the_body():

@@ -7,6 +7,7 @@ from models import STEEL, node_at, sheet, shells, welded
 import xdyna as xd
 
 KINDS = ("quad4", "tri3")
+MACNEAL = "MacNeal and Harder (1985), **recalled**"
 
 
 def deflection(model, at):
@@ -25,28 +26,28 @@ def barrel(radius):
 
 @pytest.mark.long
 @pytest.mark.parametrize(("kind", "cells"), [("quad4", 20), ("tri3", 40)])
-def test_the_scordelis_lo_roof(kind, cells):
+def test_the_scordelis_lo_roof(kind, cells, verified):
     """MacNeal and Harder (1985): 0.3024 at the middle of the free edge."""
     mesh = sheet((25, np.radians(40)), cells, kind, barrel(25))
     model = shells(mesh, xd.Elastic(E=4.32e8, nu=0, density=360), 0.25, None, small_strain=True)
     model.add(mirror("xmin", "x"), mirror("ymin", "y"), xd.Fixed("xmax", "yz"))
     model.add(xd.Gravity((0, 0, -1)))
-    ratio = -deflection(model, barrel(25)(np.array([[0, np.radians(40)]]))[0])[2] / 0.3024
-    print(f"Scordelis-Lo roof, {kind} {cells}: {ratio:.4f}")
-    assert ratio == pytest.approx(1, abs=0.03)
+    found = -deflection(model, barrel(25)(np.array([[0, np.radians(40)]]))[0])[2]
+    case = f"Scordelis-Lo roof, a quarter in {cells}² cells of `{kind}`: deflection"
+    verified(case, MACNEAL, found, 0.3024, rel=0.03)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_pinched_cylinder(kind):
+def test_the_pinched_cylinder(kind, verified):
     """Flügge's series for end diaphragms, as Belytschko et al. (1985) use it: 1.8248e-5."""
     mesh = sheet((300, np.pi / 2), 40, kind, barrel(300))
     model = shells(mesh, xd.Elastic(E=3e6, nu=0.3, density=1), 3, None, small_strain=True)
     model.add(mirror("xmin", "x"), mirror("ymin", "y"), mirror("ymax", "z"), xd.Fixed("xmax", "yz"))
     model.add(xd.Force((0, 0, 300), (0, 0, -0.25)))
-    ratio = -deflection(model, (0, 0, 300))[2] / 1.8248e-5
-    print(f"pinched cylinder, {kind}: {ratio:.4f}")
-    assert ratio == pytest.approx(1, abs=0.03)
+    found = -deflection(model, (0, 0, 300))[2]
+    case = f"Pinched cylinder, an eighth in 40² cells of `{kind}`: deflection"
+    verified(case, "Flügge's series, **recalled**", found, 1.8248e-5, rel=0.03)
 
 
 @pytest.mark.long
@@ -54,7 +55,7 @@ def test_the_pinched_cylinder(kind):
 @pytest.mark.parametrize(
     ("kind", "cells"), [("quad4", (24, 4)), pytest.param("tri3", (96, 12), marks=pytest.mark.slow)]
 )
-def test_the_twisted_beam(kind, cells, axis, expected):
+def test_the_twisted_beam(kind, cells, axis, expected, verified):
     """MacNeal and Harder (1985), under a unit load along the tip's width and across it."""
 
     def twisted(p):
@@ -64,9 +65,9 @@ def test_the_twisted_beam(kind, cells, axis, expected):
     mesh = sheet((12, 1.1), cells, kind, twisted, (0, -0.55))
     model = shells(mesh, xd.Elastic(E=29e6, nu=0.22, density=1), 0.32, None, small_strain=True)
     model.add(xd.Fixed("xmin"), xd.Force("xmax", np.eye(3)[axis]))
-    ratio = deflection(model, (12, 0, 0))[axis] / expected
-    print(f"twisted beam, {kind} along {'xyz'[axis]}: {ratio:.4f}")
-    assert ratio == pytest.approx(1, abs=0.03)
+    found = deflection(model, (12, 0, 0))[axis]
+    case = f"Twisted beam in {cells[0]} × {cells[1]} cells of `{kind}`: deflection"
+    verified(case, MACNEAL, found, expected, rel=0.03)
 
 
 # Tyukalov, Magazine of Civil Engineering 89(5), 2019: 100 D w/(q a⁴) for a, b and t/a.
@@ -103,14 +104,14 @@ def plates():
 
 
 @pytest.mark.parametrize(("kind", "cells", "plate", "edges"), list(plates()), ids=str)
-def test_levy_plates(kind, cells, plate, edges):
-    ratio = levy_plate(kind, cells, *plate, edges) / LEVY[plate][EDGES.index(edges)]
-    print(f"Lévy plate {plate} {edges}, {kind}: {ratio:.4f}")
-    assert ratio == pytest.approx(1, abs=0.01)
+def test_levy_plates(kind, cells, plate, edges, verified):
+    found, published = levy_plate(kind, cells, *plate, edges), LEVY[plate][EDGES.index(edges)]
+    case = f"Lévy plates, t/a from 0.001 to 0.2, {cells} cells of `{kind}` a side: 100 Dw/qa⁴"
+    verified(case, "Tyukalov (2019)", found, published, rel=0.01)
 
 
 @pytest.mark.long
-def test_the_limit_load_of_a_bowed_stiffened_strip():
+def test_the_limit_load_of_a_bowed_stiffened_strip(verified):
     """Manuylov, Kositsyn and Grudtsyna (2021) found 57,818 kgf with 3,131 Nastran shells.
 
     Assumed: the rib's 10 cm start at the plate's middle, the ends carry a uniform stress, and the
@@ -135,4 +136,5 @@ def test_the_limit_load_of_a_bowed_stiffened_strip():
     model.add(*(xd.Fixed(edge, rotations="x") for edge in ("plate ymin", "plate ymax")))
     result = xd.pushdown(model, 2.0, step=0.45, tolerance=0.02, precision="single", quiet=True)
     print("stiffened strip:", result.info["capacity"], result.probes["middle"].displacement[-1, 2])
-    assert result.time[-1] == pytest.approx(1, abs=0.2)
+    case, ours = "Bowed stiffened strip: last load that stands", 57_818 * result.time[-1]
+    verified(case, "Manuylov et al. (2021), in Nastran", ours, 57_818, "kgf", rel=0.2)

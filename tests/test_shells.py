@@ -48,7 +48,7 @@ def patch(kind, thickness=0.01, material=STEEL, **options):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_patch_test_in_stretching_and_bending_at_once(kind):
+def test_the_patch_test_in_stretching_and_bending_at_once(kind, verified):
     """The edges are moved and turned as in a uniform state. Inside, Kirchhoff's stresses follow."""
     t, (flat, model) = 0.05, patch(kind, 0.05, small_strain=True)
     strain, curvature = 1e-4 * np.array([[[1, 0.4], [0.4, -0.7]], [[20, -9], [-9, 13]]])
@@ -64,13 +64,15 @@ def test_the_patch_test_in_stretching_and_bending_at_once(kind):
     for name, height in (("stress_top", t / 2), ("stress", 0), ("stress_bottom", -t / 2)):
         own, expected = strain + height * curvature, np.zeros((3, 3))
         expected[:2, :2] = STEEL.E / 1.3 * (own + 0.3 / 0.7 * np.trace(own) * np.eye(2))
-        assert_close(tensors(result.field(name)), TILT @ expected @ TILT.T, 1e-7)
+        ours = tensors(result.field(name))
+        case = "Patch test in stretching and bending, distorted and tilted: stress"
+        verified(case, "Kirchhoff's plate", ours, TILT @ expected @ TILT.T, "Pa", peak=1e-7)
     assert_close(result.displacement, moves, 1e-7)
     assert_close(result.field("normal"), TILT[:, 2], 1e-12)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_warped_shell_turns_a_full_circle_without_stress(kind):
+def test_a_warped_shell_turns_a_full_circle_without_stress(kind, verified):
     """Its nodes are one rigid body, and the elements are stepped all the same."""
     mesh = sheet(1, 3, kind, lambda p: np.column_stack([p, 0.6 * p.prod(axis=1)]) @ TILT.T)
     model, omega = shells(mesh, MILD_STEEL, 0.05), np.array([3.0, -2.0, 6.0])
@@ -78,7 +80,9 @@ def test_a_warped_shell_turns_a_full_circle_without_stress(kind):
     result = run(model, 2 * np.pi / 7, frames=4)
     turned = [result.field("normal", k) for k in range(5)]
     assert np.linalg.norm(turned[2] - turned[0], axis=1).max() > 1
-    assert max(result.field("von_mises", k).max() for k in range(5)) < 1e-9 * STEEL.E
+    ours = [result.field("von_mises", k) / STEEL.E for k in range(5)]
+    case = "Warped shell turned through 360°: stress over E"
+    verified(case, "rigid motion", ours, 0, absolute=1e-9)
 
 
 @pytest.mark.long
@@ -93,13 +97,15 @@ def test_a_tumbling_strip_keeps_its_energy_and_stays_elastic(kind):
 
 
 @pytest.mark.long
-def test_a_strip_rolls_into_a_circle():
+def test_a_strip_rolls_into_a_circle(verified):
     """The elastica: a moment of 2πEI/L brings the tip back to the root."""
     material = xd.Elastic(E=1e9, nu=0, density=1000)
     model = shells(sheet((1, 0.1), (20, 1)), material, 0.01)
     moment = xd.Moment("xmax", (0, -2 * np.pi * 1e9 * 0.1 * 1e-6 / 12, 0), xd.ramp(1.5))
     model.add(xd.Fixed("xmin"), moment, xd.Damping(mass=25), xd.Probe("tip", (1, 0.05, 0)))
-    assert_close(run(model, 2.5).probes["tip"].displacement[-1], (-1, 0, 0), 0.005)
+    ours = run(model, 2.5).probes["tip"].displacement[-1]
+    case = "Strip rolled into a circle: displacement of the tip"
+    verified(case, "the elastica", ours, (-1, 0, 0), "m", peak=0.005)
 
 
 def test_simpsons_rule_gives_the_elastic_and_plastic_moments_and_the_shear_factor():
@@ -109,7 +115,7 @@ def test_simpsons_rule_gives_the_elastic_and_plastic_moments_and_the_shear_facto
 
 
 @pytest.mark.long
-def test_a_wide_plate_reaches_its_plastic_moment():
+def test_a_wide_plate_reaches_its_plastic_moment(verified):
     """In plane strain it is (2/√3) Y t²/4 for each unit of width (Hill 1950). Here a couple of
     supports holds it, and their force gives the moment."""
     t, model = 0.01, shells(sheet((0.2, 0.02), (20, 1)), PERFECT, 0.01)
@@ -118,7 +124,8 @@ def test_a_wide_plate_reaches_its_plastic_moment():
     model.add(xd.Reaction("far", "xmax"))
     result = run(model, 0.02)
     moment = abs(result.reactions["far"][-1, 2]) * 0.195  # to the middle of the first element
-    assert moment / 0.02 == pytest.approx(2 / 3**0.5 * 250e6 * t**2 / 4, rel=0.02)
+    case, source = "Wide plate: plastic moment per width", "Hill's limit moment"
+    verified(case, source, moment / 0.02, 2 / 3**0.5 * 250e6 * t**2 / 4, "N", rel=0.02)
     assert result.field("plastic_strain_top")[0] > 100 * result.field("plastic_strain_middle")[0]
     assert_close(result.field("plastic_strain"), result.field("plastic_strain_bottom"), 0.05)
 

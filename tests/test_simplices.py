@@ -53,7 +53,7 @@ def mixed():
 
 
 @pytest.mark.parametrize("kind", [*CUTS, "mixed"])
-def test_patch_under_pressure_and_force(kind, tmp_path):
+def test_patch_under_pressure_and_force(kind, tmp_path, verified):
     """Uniform stress, on which the faces' loads must agree with the elements; then VTK's volume."""
     model = xd.Model(mixed(), None) if kind == "mixed" else made_of(kind, small_strain=True)
     if kind == "mixed":
@@ -66,7 +66,8 @@ def test_patch_under_pressure_and_force(kind, tmp_path):
     result = xd.relax(model, tmp_path / "a.vtkhdf", tolerance=1e-8, quiet=True)
     stress = np.array([-1e-3, 2e-3, 0 if d == 3 else 0.3e-3])
     strain = (1.3 * stress - 0.3 * stress.sum())[:d]
-    assert_close(result.field("stress"), [*stress, 0, 0, 0], 1e-6)
+    case = "Patch test on simplices and wedges, by relaxation: stress"
+    verified(case, "Hooke's law", result.field("stress"), [*stress, 0, 0, 0], peak=1e-6)
     assert_close(result.probes["p"].displacement[-1], strain * (0.3, 0.6, 0.9)[:d], 1e-6)
     for suffix in ("vtkhdf", "xmf2"):
         sizes = vtkCellSizeFilter()
@@ -115,7 +116,7 @@ def test_a_tumbling_yielding_body_on_every_back_end(kind, options):
 
 
 @pytest.mark.parametrize("kind", ["tet4", "wedge6", "tri3"])
-def test_second_order_convergence(kind):
+def test_second_order_convergence(kind, verified):
     """The standing P wave of the tests of hexahedra."""
     d, errors = 2 if kind == "tri3" else 3, []
     omega = np.pi * np.sqrt(d * 0.7 / 0.52)
@@ -128,10 +129,11 @@ def test_second_order_convergence(kind):
         errors.append(
             np.sqrt(np.average((miss**2).sum(axis=1), weights=discretise(model).body.mass))
         )
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.2)
+    case = "Order in space: `tet4`, `wedge6`, `tri3`"
+    verified(case, "a standing P wave", np.log2(errors[0] / errors[1]), 2, absolute=0.2)
 
 
-def test_one_tet10_through_the_depth_gives_the_frequency_of_a_cantilever():
+def test_one_tet10_through_the_depth_gives_the_frequency_of_a_cantilever(verified):
     """Mirsaidov and Toshmatov (2019), as for hexahedra."""
     material = xd.Elastic(E=1, nu=0.25, density=1 / 9.81)
     model = made_of("tet10", xd.box((8, 0.5, 0.5), (16, 1, 1)), material, small_strain=True)
@@ -139,11 +141,12 @@ def test_one_tet10_through_the_depth_gives_the_frequency_of_a_cantilever():
     model.add(xd.InitialVelocity("all", lambda x: 1e-7 * x[:, :1] ** 2 * [0, 1, 0]))
     result = run(model, 3 * 2 * np.pi / 0.0248, precision="single", sample_every=20)
     omega = peak_frequency(result.time[:-1], result.probes["tip"].displacement[:-1, 1])
-    assert omega == pytest.approx(0.0248, rel=0.02)
+    case = "Cantilever one `tet10` deep: bending frequency"
+    verified(case, "Mirsaidov and Toshmatov (2019)", omega, 0.0248, "rad/s", rel=0.02)
 
 
 @pytest.mark.parametrize("kind", ["tet4", "tet10", "tri3"])
-def test_plastic_flow_does_not_lock(kind):
+def test_plastic_flow_does_not_lock(kind, verified):
     """A thick tube in plane strain collapses at p = (2/√3) Y ln(b/a) (Hill 1950)."""
     d = 2 if kind == "tri3" else 3
     flat = cut_up(
@@ -165,7 +168,8 @@ def test_plastic_flow_does_not_lock(kind):
     result = run(model, 400.0)
     # Flow at u̇ = c/r dissipates p_limit c per radian, and the damping α ρ c² ln 2.
     resisted = 1.1 * collapse - result.probes["bore"].velocity[-1, 0] * np.log(2)
-    assert resisted == pytest.approx(collapse, rel=0.02)
+    case = "Thick tube in `tet4`, `tet10`, `tri3`: collapse pressure"
+    verified(case, "Hill's limit load", resisted, collapse, rel=0.02)
 
 
 def test_a_blast_gives_triangles_their_impulse():

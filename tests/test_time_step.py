@@ -56,18 +56,20 @@ def chosen_step(model, limit):
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.parametrize("nu", [-0.5, 0.0, 0.3, 0.499])
 @pytest.mark.parametrize("cells", [1, 2], ids=["one-free-element", "distorted"])
-def test_the_step_is_below_the_true_limit(element, nu, cells):
+def test_the_step_is_below_the_true_limit(element, nu, cells, verified):
     d = ELEMENTS[element][0]
     mesh = distorted(grid(d, (1, 0.7, 2)[:d], cells), 0.3 * (cells > 1), boundary=True)
     model = solid(element, mesh, xd.Elastic(E=1, nu=nu, density=1))
     limit = true_limit(model)
-    assert 0.88 < chosen_step(model, limit) / limit < 0.91
+    case = "Step against the stable limit, for ν from −0.5 to 0.499"
+    verified(case, "dense eigenvalues", chosen_step(model, limit), limit, rel=(-0.12, -0.09))
 
 
-def test_the_step_is_near_the_limit_on_a_regular_mesh():
+def test_the_step_is_near_the_limit_on_a_regular_mesh(verified):
     model = solid("hex8", xd.box(1, 20))
     limit = true_limit(model, dense=False)
-    assert 0.8 <= chosen_step(model, limit) / limit <= 0.92
+    case = "Step against the stable limit, on 20³ hexahedra"
+    verified(case, "the largest eigenvalue", chosen_step(model, limit), limit, rel=(-0.2, -0.08))
 
 
 @pytest.mark.filterwarnings("ignore:Hourglass energy")

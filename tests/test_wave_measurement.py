@@ -245,7 +245,7 @@ def test_lamb_layer(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("o/a-*.png"))) == 3
 
 
-def test_a_free_end_returns_all_of_s0(tmp_path):
+def test_a_free_end_returns_all_of_s0(tmp_path, verified):
     """No other symmetric mode can carry energy away at this frequency."""
     model = xd.Model(xd.rectangle((60, 2), (240, 8)), units=None)
     model.part("all", LAYER, small_strain=True)
@@ -260,4 +260,5 @@ def test_a_free_end_returns_all_of_s0(tmp_path):
     wave = xd.Wavefield(result, "top", plate=PLATE).wave("S0", F)
     assert wave.backward / wave.forward == pytest.approx(1, rel=0.002)
     assert wave.phase_velocity == pytest.approx(0.832738, rel=0.002)
-    assert wave.group_velocity == pytest.approx(0.81161, rel=0.005)
+    case = "S0 in eight quadrilaterals through the depth: group velocity"
+    verified(case, "Rayleigh-Lamb", wave.group_velocity, 0.81161, rel=0.005)

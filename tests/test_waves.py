@@ -30,13 +30,19 @@ def strip(mode, length, layer=None, spectral=False, cycles=5):
 
 
 @pytest.mark.parametrize("name", ["S0", "A0"])
-def test_a_layer_returns_under_one_percent(name):
+def test_a_layer_returns_under_one_percent(name, verified):
     """Against a strip so long that no echo comes back."""
     mode = PLATE.mode(name, LOW)
     short, long = (
         run(strip(mode, *sizes), 300, dt=0.15, devices=1) for sizes in ((40, 24), (200, 24))
     )
-    assert_close(short.probes["top"].displacement, long.probes["top"].displacement, 0.01)
+    verified(
+        f"Burst of {name} before an absorbing layer of 1.5 P wavelengths: displacement",
+        "xdyna, on a strip too long for an echo",
+        short.probes["top"].displacement,
+        long.probes["top"].displacement,
+        peak=0.01,
+    )
     assert short.energy["damping"][-1] == pytest.approx(short.energy["external"][-1], rel=1e-3)
     assert_balanced(short, 1e-10)
     assert_close(
@@ -55,13 +61,14 @@ def test_a_layer_is_stable_for_100000_steps():
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:The wave of phase velocity")  # faint ones that are no mode
 @pytest.mark.parametrize("name", ["S0", "A0", "A1"])
-def test_spectral_elements_carry_one_mode_at_its_speed(name):
+def test_spectral_elements_carry_one_mode_at_its_speed(name, verified):
     """Rayleigh-Lamb theory. A1 shares its symmetry with A0, and neither starts the other."""
     mode = PLATE.mode(name, HIGH)
     result = run(strip(mode, 40, 24, spectral=True, cycles=20), 400, dt=0.04, devices=1)
     strongest, *others = xd.Wavefield(result, "top", "bottom", plate=PLATE).waves(HIGH)
     assert strongest.name == name
-    assert strongest.phase_velocity == pytest.approx(mode.phase_velocity, rel=5e-4)
+    case = "Two spectral elements deep, S0, A0, A1 at ω = 1.50: phase velocity"
+    verified(case, "Rayleigh-Lamb", strongest.phase_velocity, mode.phase_velocity, rel=5e-4)
     assert strongest.polarisation == pytest.approx(mode.polarisation, rel=5e-3)
     assert all(other.forward < 0.01 * strongest.forward for other in others)
     assert_balanced(result, 1e-10)
