@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long test-slow test-cuda lint bench
+.PHONY: demo test test-long test-slow test-cuda lint bench verification
 
 demo: .venv/installed
 	$(BIN)/xdyna run blast_slab --output out/blast_slab.vtkhdf --overwrite
@@ -20,6 +20,10 @@ test-cuda: .venv-cuda/installed
 
 bench: .venv/installed-test .venv-peers/installed
 	$(BIN)/python bench/speed.py --peer-python .venv-peers/bin/python
+
+# ONLY=tests/test_beams.py, or ONLY="-k levy", renews those rows and keeps the others.
+verification: .venv/installed-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 -m "" --verification $(ONLY)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -164,7 +164,8 @@ def as_pytree(history: History | None) -> History:
     if isinstance(history, _Curve | _Ramp | _ToneBurst | _Ricker | _Chirp | _Harmonic):
         return history
     try:
-        jax.eval_shape(_Function(history), jax.ShapeDtypeStruct((), np.float64))
+        with jax.enable_x64():
+            jax.eval_shape(_Function(history), jax.ShapeDtypeStruct((), np.float64))
     except Exception as error:
         cause = str(error).partition("\n")[0] or type(error).__name__
         raise XdynaError(
