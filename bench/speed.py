@@ -38,6 +38,7 @@ class Run(NamedTuple):
     cells: int | None = None
     mesh: str | None = None
     once: bool = False  # for one that takes a minute or more
+    paired: bool = False  # with its twin on the other core; the slower counts
 
     def measured(self, peer_python: str) -> dict:
         ours = self.solver == "xdyna"
@@ -45,13 +46,16 @@ class Run(NamedTuple):
         words = [self.solver, *(f"--{k}={value}" for k, value in options.items() if value)]
         settings = {} if ours else harness.FOR_PEERS | {"OMP_NUM_THREADS": str(self.cores)}
         python = sys.executable if ours else peer_python
-        process = harness.launch(python, f"{self.case}.py", CORES[: self.cores], *words, **settings)
-        return self._asdict() | harness.figures_of(process)
+        places = [[core] for core in CORES] if self.paired else [CORES[: self.cores]]
+        busy = [
+            harness.launch(python, f"{self.case}.py", own, *words, **settings) for own in places
+        ]
+        return self._asdict() | max(map(harness.figures_of, busy), key=lambda own: own["seconds"])
 
 
 def planned(peers: set[str], quick: bool) -> list[Run]:
     """Each of ours is timed over a second or more. Shorter ones compare answers with the peers."""
-    spans = {8: 2e-3} if quick else {22: 2e-2, 40: 4e-3, 100: 2e-4, 216: 1e-5}
+    spans = {8: 2e-3} if quick else {22: 2e-2, 40: 3e-3, 100: 2e-4, 216: 1e-5}
     shared, tets = (8, 5) if quick else (40, 36)
     runs = [
         Run("cube_j2", "xdyna", precision, cores, until, cells, "regular", cells > 100)
@@ -60,6 +64,10 @@ def planned(peers: set[str], quick: bool) -> list[Run]:
         for cores in range(1, len(CORES) + 1)
     ]
     runs += [Run("cube_j2", cells=shared, mesh="regular")]
+    runs += [
+        Run("cube_j2", until=spans[n], cells=n, mesh="regular", paired=True)
+        for n in list(spans)[:3]
+    ]
     runs += [Run("cube_j2", until=spans[n], cells=n, mesh="warped") for n in list(spans)[:3]]
     runs += [Run("cube_j2", cells=tets, mesh=mesh) for mesh in ("ordered", "shuffled")]
     long, short = (3e-5, 3e-5) if quick else (1.5e-3, 3e-5)
@@ -144,11 +152,7 @@ def measure(peer_python: str, rounds: int, quick: bool, cache: str) -> dict:
         for run in (run for run in plan if not run.once or turn == rounds // 2):
             print(f"round {turn + 1}: {run}", flush=True)
             runs.append(found := run.measured(peer_python))
-            if (
-                run.solver == "xdyna"
-                and run.mesh in ("regular", "warped", None)
-                and (run.once or not turn)
-            ):
+            if "footprint" in found and (run.once or not turn) and not run.paired:
                 found |= rates(found, 0.1 if quick else 1)
         require_agreement(runs)
         cube = harness.launch(sys.executable, "concrete.py", CORES, f"--cells={6 if quick else 30}")

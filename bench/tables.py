@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 NAMES = {"xdyna": "xdyna", "akantu": "Akantu", "calculix": "CalculiX", "devito": "Devito"}
-SAME = ("case", "solver", "precision", "cores", "until", "cells", "mesh")
+SAME = ("case", "solver", "precision", "cores", "until", "cells", "mesh", "paired")
 MARKED = re.compile(r"(?s)(<!-- speed: (\w+) -->\n).*?(<!-- end -->)")
 
 
@@ -50,7 +50,7 @@ class Rows:
         self.sizes = sorted({row["cells"] for row in self.where(mesh="regular")})
 
     def where(self, **wanted: object) -> list[dict]:
-        return [row for row in self.every if wanted.items() <= row.items()]
+        return [row for row in self.every if ({"paired": False} | wanted).items() <= row.items()]
 
     def ours(self, pick=max, **wanted: object) -> dict:
         """The longest such run, or else the one that `pick` takes."""
@@ -131,9 +131,12 @@ def others(rows: Rows, found: dict) -> str:
     )
     for two in rows.where(mesh="regular", precision="single", cores=2):
         one = rows.ours(cells=two["cells"])
-        gains = one["ns"] / two["ns"], two["arithmetic"] / one["arithmetic"]
-        title = f"Speed of two cores over one, {two['elements']:,} hexahedra; of bare arithmetic"
-        lines.append([title, "{:.2f}; {:.2f}".format(*gains)])
+        gains = [one["ns"] / two["ns"], min(one["all"]) / min(two["all"])]
+        gains += [
+            2 * one["ns"] / pair["ns"] for pair in rows.where(cells=two["cells"], paired=True)
+        ]
+        title = f"Gain of two cores, {two['elements']:,} hexahedra"
+        lines.append([title, "; ".join(f"{gain:.2f}" for gain in gains)])
     cold, *warm = (each["start"] for each in found["demo"])
     lines.append(
         [

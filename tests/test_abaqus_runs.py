@@ -38,11 +38,12 @@ def test_taylor_bar_as_published(reference_data, name, length, foot):
 
 
 @SQUEEZED
-def test_the_taylor_scenario(tmp_path, monkeypatch, capsys):
+def test_the_taylor_scenario(tmp_path, monkeypatch, capsys, verified):
     monkeypatch.chdir(tmp_path)
     assert main(["run", "taylor_bar", "--quick"]) == 0
     found = re.findall(r"(?:length|foot): ([\d.]+) mm", capsys.readouterr().out)
-    assert list(map(float, found)) == pytest.approx([26.56, 11.16], rel=0.01)
+    case, source = "`taylor_bar --quick`: final length and foot", "Abaqus, by DynELA's manual"
+    verified(case, source, list(map(float, found)), [26.56, 11.16], "mm", rel=0.01)
 
 
 @pytest.mark.filterwarnings("ignore:Hourglass energy")

@@ -16,7 +16,7 @@ TOPICS = {
     "Waves": "plate_theory waves wave_measurement rings_and_plies",
     "Beams, contact and collapse": "beams collapse contact connections",
     "Shells and membranes": "shells shell_benchmarks hyperelastic",
-    "Scenarios": "command_line",
+    "Scenarios": "command_line abaqus_runs",
 }
 COLUMNS = ("Case", "Source", "Expected", "xdyna", "Error", "Bound")
 
