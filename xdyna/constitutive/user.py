@@ -110,9 +110,8 @@ class GivenUpdate(Law):
 
     def sampled_path(self) -> np.ndarray:
         def step(point: Any, strain: Sym) -> tuple[Any, jax.Array]:
-            stress, history, _ = self.update(
-                *point, Increment(strain, strain * 1e5, 1.0, None, 1e5)
-            )
+            increment = Increment(strain, strain * 1e5, 1.0, None, 1e5)
+            stress, history, _ = self.update(point[0], point[1], increment)
             return (stress, history), jnp.array([*stress, *(history[k] for k in sorted(history))])
 
         start = jax.tree.map(jnp.float64, (Sym.zero(3), self.start()))

@@ -172,7 +172,7 @@ class _Walk:
         elif isinstance(value, enum.Enum):
             self.each("choice", [kind, value.value])
         elif isinstance(value, enum.EnumType):
-            self.words.append([(each.name, each.value) for each in value])
+            self.words.append(repr(value.__members__))
         elif isinstance(value, Vec | Sym):
             self.each("tensor", [kind, *value])
         elif dataclasses.is_dataclass(kind) and hasattr(value, "__dict__"):

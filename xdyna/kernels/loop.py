@@ -98,7 +98,7 @@ class _Loop:
 
     def run(self, block: ir.Value) -> None:
         simd, stage, one_item = self.simd, self.stage, self.stage.signature.arguments()
-        _, table, plan, *_ = *self.pointers.index, None, None
+        table, plan = [*self.pointers.index, None, None][1:3]
         corners = Corners(simd, self.real, stage.arity, stage.sides, block, table, plan)
         data, state = self._starts(block, one_item.data, 0), self._starts(block, one_item.state, 1)
         given = [

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -19,7 +19,7 @@ MOST_UNROLLED = 4  # corners
 class Field(NamedTuple):
     start: ir.Value
     values: Rows  # [corner, component], of this block
-    needed: np.ndarray  # at each corner
+    needed: Any  # whether it is, at each corner
 
 
 class Corners:
@@ -68,7 +68,7 @@ class Corners:
                 for field in itertools.compress(fields, wanted):
                     scattered(field, corner, nodes)
 
-    def _corners(self, needs: Sequence[np.ndarray]) -> Iterator[tuple[ir.Value, list[bool]]]:
+    def _corners(self, needs: Sequence[np.ndarray]) -> Iterator[tuple[ir.Value, list[Any]]]:
         """Each corner, and which fields to visit there, given the corners at which each is needed.
 
         Many corners go in a loop, which keeps the code in the cache. That leaves out a field that

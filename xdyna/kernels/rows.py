@@ -38,7 +38,7 @@ def linked(tables: list[np.ndarray], nodes: int, lanes: int, changing: bool) -> 
         return list(map(Links, blocks))
     sides = _sides(tables[0])
     plans = [_plan(each, sides, nodes) for each in blocks]
-    most = max(np.count_nonzero(plan[:, BREAK] < 0) for plan in plans)
+    most = max(int(np.count_nonzero(plan[:, BREAK] < 0)) for plan in plans)
     if 2 * most > len(blocks[0]):
         return [
             Links(each, plan[:, :BREAK].copy()) for each, plan in zip(blocks, plans, strict=True)

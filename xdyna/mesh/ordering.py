@@ -92,5 +92,5 @@ def bisect(centroids: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
 def pieces_along_axes(centroids: np.ndarray, subdomain: np.ndarray) -> np.ndarray:
     """Judged by the first subdomain."""
     first = subdomain == 0
-    sides = np.array([(np.ptp(column), np.ptp(column[first])) for column in centroids.T])
-    return np.divide(*sides.T, out=np.ones(len(sides)), where=sides[:, 1] > 0).round()
+    whole, own = np.array([(np.ptp(column), np.ptp(column[first])) for column in centroids.T]).T
+    return np.divide(whole, own, out=np.ones(len(own)), where=own > 0).round()

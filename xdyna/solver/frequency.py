@@ -98,7 +98,7 @@ def _lanczos(problem: Problem, fields: Fields, measured: Any, noise: jax.Array) 
 
         def turn(carry: Any, _: None) -> Any:
             now, measured = carry
-            force, measured, bound = _product(problem, fields, *now, measured)
+            force, measured, bound = _product(problem, fields, now.basis, now.force, measured)
             # Scaled by the bound, so that squares stay within single precision.
             now, alpha = swept(_project, now._replace(force=force), -1 / bound)
             now, beta = following(now, alpha, bound)
