@@ -6,6 +6,8 @@ import jax
 import pytest
 from hypothesis import settings
 
+from xdyna.solver import programs
+
 os.environ.setdefault("XDYNA_CACHE", str(Path(__file__).resolve().parents[1] / ".xdyna_cache"))
 pytest.register_assert_rewrite("models")
 pytest_plugins = ["verification"]
@@ -19,6 +21,7 @@ settings.load_profile("seeded")
 def _room_to_compile():
     """JAX keeps every program mapped, and crashes at Linux's usual limit of 65,530 mappings."""
     if (maps := Path("/proc/self/maps")).exists() and maps.read_bytes().count(b"\n") > 35_000:
+        programs._loaded.clear()
         jax.clear_caches()
         gc.collect()
 

@@ -17,16 +17,20 @@ from models import (
     distorted,
     grid,
     interrupted,
+    run,
     sheet,
     straight,
 )
+from test_resume import wall
 from test_user_material import OWN
 
 import xdyna as xd
 from xdyna.constitutive.material import Material
+from xdyna.kernels import rows
 from xdyna.kernels.native import Native
 from xdyna.kernels.xla import Xla
 from xdyna.loads.load import Load
+from xdyna.solver import geometry
 from xdyna.solver.discretise import discretise
 from xdyna.solver.engine import Engine
 from xdyna.solver.forces import forces
@@ -100,8 +104,8 @@ UNTIL, DT = 4e-5, 1e-6
 
 def promised():
     page = (Path(__file__).parents[1] / "docs" / "names.md").read_text("utf-8")
-    header, _, *rows = re.search(r"(?ms)^\| Material \|.*?\|$(?!\n\|)", page)[0].splitlines()
-    for row in rows:
+    header, _, *lines = re.search(r"(?ms)^\| Material \|.*?\|$(?!\n\|)", page)[0].splitlines()
+    for row in lines:
         names, *marks = row.split("|")[1:-1]
         for title, mark in zip(header.split("|")[2:-1], marks, strict=True):
             for element in ELEMENTS[title.strip()] if mark.strip() else ():
@@ -111,8 +115,7 @@ def promised():
 PAIRS = list(promised())
 
 
-def struck(element, material):
-    mesh, plane, options = SHAPES[element]
+def shaken(mesh, material, plane="strain", **options):
     model = xd.Model(mesh, plane=plane)
     model.part("all", MATERIALS[material], **options)
     speed = np.array((-100, 40, 60)[: mesh.dimension]) / (8 if "Concrete" in material else 1)
@@ -120,6 +123,11 @@ def struck(element, material):
         xd.Fixed(lambda p: p[:, 0] == 0), xd.InitialVelocity("all", lambda x: x[:, :1] * speed)
     )
     return model
+
+
+def struck(element, material):
+    mesh, plane, options = SHAPES[element]
+    return shaken(mesh, material, plane, **options)
 
 
 def public(base):
@@ -178,6 +186,27 @@ def test_a_pair_agrees_on_xla_and_in_single_precision_on_two_devices_resumed(
     assert resumed.info["resumed"]
     for name in ("displacement", "velocity"):
         assert_close(resumed.field(name), frame[name], 2e-3)
+
+
+LONG = {"size": (2, 0.15), "cells": (40, 3)}
+REGULAR = {
+    "eroding": lambda: (wall(), 3e-4),
+    "rubber": lambda: (shaken(xd.box((2, 0.1, 0.1), (40, 2, 2)), "NeoHookean"), UNTIL),
+    "shell": lambda: (shaken(sheet(**LONG), "Plastic", **THIN), UNTIL),
+    "membrane": lambda: (shaken(sheet(**LONG), "Elastic", **FILM), UNTIL),
+    "concrete": lambda: (shaken(xd.rectangle(**LONG), "KCConcrete", **FULL), UNTIL),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", REGULAR)
+def test_what_large_regular_meshes_get_changes_only_the_rounding(kind, monkeypatch):
+    plain = run(*REGULAR[kind](), devices=1)
+    monkeypatch.setattr(rows, "LEAST_PLANNED", 0)
+    monkeypatch.setattr(geometry, "LEAST_ALIKE", 0)
+    result = run(*REGULAR[kind](), devices=1)
+    for name in ("displacement", "velocity", "stress"):
+        assert_close(result.field(name), plain.field(name), 1e-8)
 
 
 def loaded():

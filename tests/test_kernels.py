@@ -123,7 +123,7 @@ def pull(nodes, data, state, shared):
 @given(st.integers(1, 40), st.integers(1, 9), st.sampled_from([4, 8, 16]))
 def test_a_plan_gives_back_the_connectivity(length, arity, lanes):
     table = in_rows(length, min(arity, 8), 4096)
-    (links,) = rows.linked([table], table.max() + 2, lanes, False)
+    (links,) = rows.linked([table], [4096], table.max() + 2, lanes, False)
     for k, (reach, *rest) in enumerate(links.plan):
         block = table[k * lanes : (k + 1) * lanes].T
         assert reach > table[: (k + 1) * lanes].max()
@@ -134,6 +134,12 @@ def test_a_plan_gives_back_the_connectivity(length, arity, lanes):
         for side, (first, second) in zip(links.sides, firsts.T, strict=True):
             nodes = lane + np.where(lane < rest[0], first, second)
             assert (block[list(side)] == nodes + np.arange(len(side))[:, None]).all()
+
+
+def test_a_device_without_items_leaves_the_others_their_rows():
+    table = in_rows(50, 4, 4096)
+    links = rows.linked([np.full_like(table, 9999), table], [0, 4096], 10_000, 16, False)
+    assert [(len(each.sides), len(each.table)) for each in links] == [(2, 2)] * 2
 
 
 SPREAD = np.linspace(-1, 1, 4096)

@@ -68,7 +68,7 @@ class Native:
         nodes: int,
         changing: bool = False,
     ) -> list[Tree]:
-        return list(rows.linked(connectivities, nodes, self.lanes, changing))
+        return list(rows.linked(connectivities, counts, nodes, self.lanes, changing))
 
     def apply(
         self, function: ItemFunction, items: Items, operands: Operands, into: Mapping[str, Nodal]

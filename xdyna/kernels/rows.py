@@ -30,14 +30,18 @@ class Links:
     sides: Sides = static(default=())  # a corner, or two of which the second has the next node
 
 
-def linked(tables: list[np.ndarray], nodes: int, lanes: int, changing: bool) -> list[Links]:
-    """From each device's [item, corner]."""
+def linked(
+    tables: list[np.ndarray], counts: list[int], nodes: int, lanes: int, changing: bool
+) -> list[Links]:
+    """From each device's [item, corner], of which `counts` are no padding."""
     blocks = [table.reshape(-1, lanes, table.shape[1]).swapaxes(1, 2) for table in tables]
     blocks = list(map(np.ascontiguousarray, blocks))
     if changing or len(tables[0]) < LEAST_PLANNED:
         return list(map(Links, blocks))
-    sides = _sides(tables[0])
+    sides = _sides(tables[np.argmax(counts)])
     plans = [_plan(each, sides, nodes) for each in blocks]
+    for plan, count in zip(plans, counts, strict=True):
+        plan[-(-count // lanes) :, BREAK] = lanes  # never run
     most = max(int(np.count_nonzero(plan[:, BREAK] < 0)) for plan in plans)
     if 2 * most > len(blocks[0]):
         return [
