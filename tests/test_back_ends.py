@@ -243,7 +243,7 @@ def test_one_element_that_differs_keeps_every_element_its_own_constants():
         points = mesh.points.copy()
         points[nodes] += 1e-9
         model = discretise(solid("quad4-strain", moved(mesh, points), MILD_STEEL))
-        assert geometry.are_alike(model, model.groups[0]) == alike
+        assert geometry.are_alike(model, model.groups[0], native=True) == alike
 
 
 def test_a_sweep_of_constants_compiles_once(caplog):

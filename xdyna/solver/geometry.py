@@ -41,13 +41,14 @@ def geometry_of(model: Discretisation, group: Group, rows: np.ndarray, bounds: B
     return BarGeometry(Vec(spans.T), lengths, volumes / lengths, freed, tied)
 
 
-def are_alike(model: Discretisation, group: Group) -> bool:
+def are_alike(model: Discretisation, group: Group, native: bool) -> bool:
     """Whether its elements all have the constants of the first, and are worth a kernel that knows.
 
-    That of a linear element is then mere products with a stiffness.
+    That of a linear element is then mere products with a stiffness. On a GPU, the others would move
+    as many bytes, and spill registers.
     """
-    part, few = group.part, len(group.cells) < LEAST_ALIKE
-    if few and not isinstance(group.section, LinearSection):
+    part, many = group.part, native and len(group.cells) >= LEAST_ALIKE
+    if not (many or isinstance(group.section, LinearSection)):
         return False
     if group.name == "bar2" or model.body.axisymmetric or model.ballast is not None:
         return False

@@ -230,7 +230,7 @@ class Placement:
         )
 
     def _elements(self, group: Group, seats: Seats) -> Placed:
-        alike, real = are_alike(self.model, group), self.backend.real
+        alike, real = are_alike(self.model, group, self.backend.name == "native"), self.backend.real
 
         def of(rows: np.ndarray) -> Tree:
             return geometry_of(self.model, group, rows, self.bar_bounds)
