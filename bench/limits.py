@@ -44,6 +44,7 @@ def _seconds_a_sweep(function, arrays, count, real, seconds):
 
     sweeps = jax.jit(lambda state, times: lax.fori_loop(0, times, sweep, state), donate_argnums=0)
     state, times, best = [jax.numpy.ones(count, real) for _ in range(arrays)], 1, np.inf
+    state = jax.block_until_ready(sweeps(state, times))  # compiles
     end = time.perf_counter() + seconds
     while time.perf_counter() < end or np.isinf(best):
         started = time.perf_counter()
