@@ -211,7 +211,7 @@ def test_what_large_regular_meshes_get_changes_only_the_rounding(kind, monkeypat
 
 def loaded():
     """A plate with every load that solids take."""
-    model = xd.Model(xd.rectangle((0.4, 0.02), (40, 4), (0, -0.01)))
+    model = xd.Model(xd.rectangle((0.6, 0.02), (60, 4), (0, -0.01)))
     model.part("all", STEEL, small_strain=True)
     model.add(
         xd.LambWave("xmin", xd.Plate(STEEL, 0.02).mode("S0", 4e4), 1e-5, cycles=2),
@@ -219,7 +219,7 @@ def loaded():
         xd.Force((0.1, 0.01), (0, 1e5), xd.tone_burst(2e4, 2)),
         xd.Pressure("ymin", 1e6, xd.ramp(1e-4)),
         xd.Gravity((0, -1e4)),
-        xd.AbsorbingLayer("xmax", 0.3),
+        xd.AbsorbingLayer("xmax", 0.46),
     )
     return model
 
