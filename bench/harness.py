@@ -73,10 +73,6 @@ def run_xdyna(
     return result, found | limits.demands(engine)
 
 
-def has_package(python: str, name: str) -> bool:
-    return not subprocess.run([python, "-c", f"import {name}"], capture_output=True).returncode
-
-
 def grid(cells: tuple[int, ...], size: float) -> tuple[np.ndarray, np.ndarray]:
     """Points, and quadrilaterals or hexahedra numbered from zero."""
     number = np.arange(math.prod(n + 1 for n in cells)).reshape([n + 1 for n in cells])

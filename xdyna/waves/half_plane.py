@@ -67,7 +67,7 @@ def _constants(material: Any, plane: str, units: str | None) -> tuple[float, flo
             "or a metal."
         )
     law = law_of(material, unit_systems.system(units))
-    moduli = law.moduli(law.start())
+    moduli = law.virgin_moduli()
     thin = checks.choice("plane", plane, ("strain", "stress")) == "stress"
     shear, normal = float(moduli.shear), float(moduli.plate if thin else moduli.constrained)
     return shear, math.sqrt(shear / law.density), math.sqrt(shear / normal)
