@@ -281,6 +281,15 @@ def test_programs_are_left_to_the_users_own_jax_cache(folder, problem, tmp_path)
     assert not disk.entries()
 
 
+def test_no_program_is_kept_when_jax_is_told_to_keep_none(folder, problem):
+    jax.config.update("jax_enable_compilation_cache", False)
+    try:
+        work_of(problem)
+    finally:
+        jax.config.update("jax_enable_compilation_cache", True)
+    assert not disk.entries()
+
+
 def test_folders_that_cannot_be_made_fail_nothing(problem, tmp_path, monkeypatch):
     monkeypatch.setenv("XDYNA_CACHE", str(tmp_path / "cache"))
     work_of(problem)

@@ -351,3 +351,8 @@ def test_confined_peaks_in_a_run_of_one_element(confinement, strength):
     result = run(model, 0.2, frames=400, precision="single")
     axial = min(result.field("stress", frame)[0, 0] for frame in range(401))
     assert -axial - confinement == pytest.approx(strength, STRENGTH)
+
+
+def test_the_host_has_the_same_virgin_moduli_as_the_kernel():
+    own = law()
+    assert tuple(own.virgin_moduli()) == pytest.approx(tuple(map(float, own.moduli(own.start()))))

@@ -14,6 +14,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 
 import xdyna as xd
+from xdyna.io import result_writer
 from xdyna.solver import recorder
 
 pytestmark = pytest.mark.filterwarnings("ignore:Hourglass energy")
@@ -36,6 +37,17 @@ def written(request, tmp_path_factory):
     )
     path = tmp_path_factory.mktemp("results") / "new folder" / "a & é.vtkhdf"
     return model, path, run(model, 2.4e-4, output=path, frames=8, precision="single")
+
+
+def test_fields_that_take_many_writes_are_stored_whole(written, tmp_path, monkeypatch):
+    model, _, whole = written
+    monkeypatch.setattr(result_writer, "CHUNK_BYTES", 32)
+    monkeypatch.setattr(result_writer, "CHUNKS_AT_ONCE", 2)
+    run(model, 2.4e-4, output=tmp_path / "a.vtkhdf", frames=8, precision="single")
+    stored = xd.read_result(tmp_path / "a.vtkhdf")
+    for name in ("displacement", "velocity", *CELL_FIELDS):
+        for frame in (4, 8):
+            np.testing.assert_array_equal(stored.field(name, frame), whole.field(name, frame))
 
 
 @pytest.mark.parametrize("suffix", [".vtkhdf", ".xmf2"])

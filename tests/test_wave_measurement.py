@@ -18,7 +18,7 @@ from models import assert_close
 import xdyna as xd
 from xdyna.cli import main
 from xdyna.io.result import ProbeRecord
-from xdyna.loads import history
+from xdyna.loads import history, sampling
 from xdyna.solver.discretise import discretise
 
 NU = 0.35
@@ -99,7 +99,7 @@ def test_histories_follow_their_definitions():
 )
 def test_band(signal, centre, highest):
     with jax.enable_x64():
-        found = history.band(history.as_pytree(signal), 0.01, 50)
+        found = sampling.band(history.as_pytree(signal), 0.01, 50)
     assert found == (centre and pytest.approx((centre, highest), rel=0.02))
 
 

@@ -5,6 +5,7 @@ docs/formats.md describes the layout.
 
 import contextlib
 import json
+import math
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,6 +21,7 @@ from xdyna.mesh.mesh import Mesh, blocks, chunks
 
 FORMAT_VERSION = 1
 CHUNK_BYTES, HISTORY_CHUNK_BYTES = 1 << 18, 1 << 15
+CHUNKS_AT_ONCE = 16  # a field is copied on its way to the file, so never whole
 GZIP = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
 GHOSTS, HIDDEN_CELL = "vtkGhostType", 32
 _SAME_MESH = {
@@ -80,8 +82,7 @@ class ResultWriter:
             stored = dict(self._constant)
             self._reserve([*fields.values(), fields["displacement"], *histories])
             for name in sorted(fields):
-                values = _in_space(fields[name]) if name in NODAL_FIELDS else fields[name]
-                stored[name] = self._add_field(f"VTKHDF/{data_group(name)}/{name}", values)
+                stored[name] = self._add_field(name, fields[name])
             for name, (_, rows) in stored.items():
                 self._append(f"VTKHDF/Steps/{data_group(name)}Offsets/{name}", [rows.start])
             for name, value in _SAME_MESH.items():
@@ -123,17 +124,22 @@ class ResultWriter:
 
     def _add_field(self, name: str, values: np.ndarray) -> tuple[h5py.Dataset, slice]:
         """Every frame has chunks of its own: a compressed chunk moves when it is written again."""
-        pieces = values.nbytes // CHUNK_BYTES + 1
-        rows, row = -(-len(values) // pieces), values.shape[1:]
-        if name not in self._growing:
+        path, nodal = f"VTKHDF/{data_group(name)}/{name}", name in NODAL_FIELDS
+        row = (3,) if nodal else values.shape[1:]
+        pieces = len(values) * math.prod(row) * values.itemsize // CHUNK_BYTES + 1
+        rows = -(-len(values) // pieces)
+        if path not in self._growing:
             filters = GZIP if self._destination.compress else {}
-            self._growing[name] = self._file.create_dataset(
-                name, (0, *row), values.dtype, maxshape=(None, *row), chunks=(rows, *row), **filters
+            self._growing[path] = self._file.create_dataset(
+                path, (0, *row), values.dtype, maxshape=(None, *row), chunks=(rows, *row), **filters
             )
-        first = len(self._grids) * pieces * rows
-        return self._append(name, values, first), slice(first, first + len(values))
+        first, slab = len(self._grids) * pieces * rows, CHUNKS_AT_ONCE * rows
+        for start in range(0, len(values), slab):
+            some = values[start : start + slab]
+            self._append(path, _in_space(some) if nodal else some, first + start)
+        return self._growing[path], slice(first, first + len(values))
 
-    def _append(self, name: str, given: Any, first: int | None = None) -> h5py.Dataset:
+    def _append(self, name: str, given: Any, first: int | None = None) -> None:
         rows = np.asarray(given)
         if name not in self._growing:
             row = [max(side, 1) for side in rows.shape[1:]]
@@ -150,7 +156,6 @@ class ResultWriter:
             place = dataset.id.get_space()
             place.select_hyperslab((first, *[0] * (rows.ndim - 1)), rows.shape)
             dataset.id.write(h5py.h5s.create_simple(rows.shape), place, np.ascontiguousarray(rows))
-        return dataset
 
     @contextlib.contextmanager
     def _explaining_failure(self) -> Iterator[None]:

@@ -129,11 +129,11 @@ class _Sharing:
 
 @functools.cache
 def _on_shared_data(function: ItemFunction) -> ItemFunction:
-    def joined(nodes: Any, data: Any, state: Any, shared: tuple[_Sharing, Any]) -> Outcome:
+    def on_one(nodes: Any, data: Any, state: Any, shared: tuple[_Sharing, Any]) -> Outcome:
         sharing, rest = shared
         pairs = zip(data, sharing.parts, strict=True)
         parts = (own if alike is None else alike.record() for own, alike in pairs)
         return function(nodes, sharing.structure.unflatten(parts), state, rest)
 
-    joined.__name__ = function.__name__
-    return joined
+    on_one.__name__ = function.__name__
+    return on_one

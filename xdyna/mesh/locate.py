@@ -1,11 +1,10 @@
 """Find the cells that hold given points."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from xdyna.mesh.mesh import Block, Mesh, blocks, chunks
+from xdyna.mesh.mesh import Block, Mesh, at_corners, blocks, chunks
 
 SLACK = 1e-4  # in natural coordinates: a point this far outside a cell still counts as on it
 NEAR_SHEET = 0.05  # of a cell: its chord may pass this far from the curved surface
@@ -39,7 +38,9 @@ def locate(
     for block in sorted(wanted, key=lambda block: (not block.is_bar, block.is_solid)):
         padding, slack = ((0, 0), (0, shape[1] - block.type.nodes)), NEAR_SHEET * block.is_sheet
         for chunk in chunks(len(block.nodes)):
-            rows, candidates = _near(mesh.points[block.nodes[chunk]], columns, slack or SLACK)
+            rows, candidates = _near(mesh.points, block.nodes[chunk], columns, slack or SLACK)
+            if not len(rows):
+                continue
             rows += chunk.start
             around = mesh.points[block.nodes[rows]] - points[candidates, None]
             natural, inside = natural_coordinates(block, around)
@@ -88,9 +89,9 @@ class _Columns:
             first, last = (np.searchsorted(walls, side[boxes, axis]) for side in (low, high))
             own, places = _spans(first, last + 1)
             boxes, keys = boxes[own], keys[own] * (len(walls) + 1) + places
-        bottom = np.searchsorted(self._heights, low[:, -1])
-        top = np.searchsorted(self._heights, high[:, -1], "right")
-        ends = (keys * len(self.points) + end[boxes] for end in (bottom, top))
+        bottom = np.searchsorted(self._heights, low[boxes, -1])
+        top = np.searchsorted(self._heights, high[boxes, -1], "right")
+        ends = (keys * len(self.points) + end for end in (bottom, top))
         own, places = _spans(*(np.searchsorted(self._keys, end) for end in ends))
         return boxes[own], self._order[places]
 
@@ -101,14 +102,17 @@ def _spans(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return own, np.arange(len(own)) + (stops - np.cumsum(stops - starts))[own]
 
 
-def _near(corners: np.ndarray, columns: _Columns, slack: float) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of a cell and a point inside the cell's bounding box."""
-    low, high = (functools.reduce(f, corners.swapaxes(0, 1)) for f in (np.minimum, np.maximum))
-    bulge = 0.1 if corners.shape[1] >= 10 else slack  # a curved side can reach past its nodes
-    middle, half = (low + high) / 2, (high - low) / 2 + bulge * (high - low).max(axis=1)[:, None]
-    rows, points = columns.around(middle - 1.01 * half, middle + 1.01 * half)
-    inside = (abs(columns.points[points] - middle[rows]) <= half[rows]).all(axis=1)
-    return rows[inside], points[inside]
+def _near(
+    points: np.ndarray, nodes: np.ndarray, columns: _Columns, slack: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of a cell and a sought point inside the cell's bounding box."""
+    corners = at_corners(points, nodes)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    bulge = 0.1 if len(corners) >= 10 else slack  # a curved side can reach past its nodes
+    middle, half = ((low + high) / 2).T, ((high - low) / 2 + bulge * (high - low).max(axis=0)).T
+    rows, sought = columns.around(middle - 1.01 * half, middle + 1.01 * half)
+    inside = (abs(columns.points[sought] - middle[rows]) <= half[rows]).all(axis=1)
+    return rows[inside], sought[inside]
 
 
 def natural_coordinates(block: Block, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

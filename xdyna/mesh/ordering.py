@@ -85,7 +85,8 @@ def bisect(centroids: np.ndarray, costs: np.ndarray, count: int) -> np.ndarray:
         split(cells[:cut], first, left)
         split(cells[cut:], first + left, pieces - left)
 
-    split(np.arange(len(costs), dtype=np.int32), 0, count)
+    if count > 1:
+        split(np.arange(len(costs), dtype=np.int32), 0, count)
     return subdomain
 
 

@@ -303,7 +303,8 @@ class Model:
         """The region's cells of the kind that takes that `size`."""
         cells = select_cells(self._mesh, region)
         bars, sheets = bar_mask(self._mesh)[cells], sheet_mask(self._mesh)[cells]
-        cells = cells[sheets if size == "thickness" else bars if size else ~bars & ~sheets]
+        fitting = sheets if size == "thickness" else bars if size else ~bars & ~sheets
+        cells = cells if fitting.all() else cells[fitting]
         if not len(cells):
             raise XdynaError(f"Region {label(region)} holds {self._misfit(size, sheets.any())}.")
         others = [part for part in self._parts if not isinstance(part, Reinforcement)]

@@ -12,7 +12,7 @@ from xdyna.contact.search import overlaps
 from xdyna.elements.linear import LinearSection
 from xdyna.elements.shell import ShellSection
 from xdyna.errors import listing
-from xdyna.loads.history import band, sampling_error
+from xdyna.loads.sampling import band, sampling_error
 from xdyna.model.parts import SheetPart, SolidPart
 from xdyna.solver import resolution
 from xdyna.solver.engine import Engine

@@ -143,6 +143,12 @@ class Engine:
         machine.return_freed_memory(self._fields.kinetics.force.nbytes)
         return captured(self.placement, self.problem, self._state())
 
+    def release(self) -> None:
+        """Gives the devices' memory back. Nothing can be stepped or captured afterwards."""
+        for array in jax.tree.leaves(self._fields):
+            array.delete()
+        machine.return_freed_memory(self.state_bytes)
+
     @property
     def state_bytes(self) -> int:
         return sum(array.nbytes for array in jax.tree.leaves(self._fields))

@@ -39,9 +39,12 @@ class Excerpt:
         return 6 * len(self.mesh.points) + columns * len(self.mesh.element_ids)
 
     def constant_fields(self, model: Discretisation, real: np.dtype) -> Fields:
-        mesh, part = model.mesh, np.zeros(len(model.body.volumes), np.int32)
-        for group in model.every_group:
-            part[group.cells] = group.number
+        mesh, first = model.mesh, np.int32(model.every_group[0].number)
+        part = np.broadcast_to(first, len(model.body.volumes))
+        if len(model.parts) > 1:
+            part = part.copy()
+            for group in model.every_group:
+                part[group.cells] = group.number
         ids = mesh.element_ids
         if (pieces := pieces_per_cell(mesh)) > 1:
             part, ids = part.repeat(pieces), ids.repeat(pieces)

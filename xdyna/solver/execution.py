@@ -155,6 +155,7 @@ class _Run:
             info["relaxation"] = self._preload(engine, start)
         recorder.open(info | {"warnings": self.doubts})
         self._march(engine, march, recorder)
+        engine.release()
         return recorder.result()
 
     def _preload(self, engine: Engine, start: float) -> dict[str, Any]:

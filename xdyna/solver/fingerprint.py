@@ -13,7 +13,7 @@ import numpy as np
 
 from xdyna.constitutive.material import Law
 from xdyna.errors import listing
-from xdyna.loads.history import sampled
+from xdyna.loads.sampling import sampled
 from xdyna.mesh.mesh import chunks
 from xdyna.model.model import Model
 from xdyna.model.parts import BeamPart

@@ -106,8 +106,9 @@ def _holds_its_constants(text: str, arguments: int) -> bool:
 def _is_wanted(devices: list[Any]) -> bool:
     # GPUs in several processes tune a program together: one that skipped that would stall the rest.
     together = cluster.size() > 1 and devices[0].platform != "cpu"
-    users_own = jax.config.values["jax_compilation_cache_dir"]
-    return disk.folder() is not None and not users_own and not together
+    settings = jax.config.values
+    allowed = settings["jax_enable_compilation_cache"] and not settings["jax_compilation_cache_dir"]
+    return disk.folder() is not None and allowed and not together
 
 
 def _surroundings(devices: list[Any]) -> tuple:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xdyna.constraints.absorbers import AbsorbingLayer
 from xdyna.elements.section import Section
-from xdyna.loads.history import Band
+from xdyna.loads.sampling import Band
 from xdyna.mesh.selection import label
 from xdyna.mesh.topology import CELL_TYPES
 from xdyna.solver.discretise import Discretisation

@@ -85,11 +85,14 @@ def _arranged(placement: Placement, nodal: Frame, solids: list[Any], loads: list
             "rotation": turned
         }
     pieces = pieces_per_cell(model.mesh)
-    stress = np.zeros((cells, pieces, 6), real)
+    # By component, so that each takes up memory only as it is filled, and one of zeros never does.
+    stress = np.zeros((6, cells, pieces), real)
     for group, seats, fields in zip(model.groups, placement.solids, solids, strict=True):
         components = list(fields.pop("stress", ()))
-        for component in reversed(range(len(components))):
-            stress[group.cells, :, component] = seats.collect(components.pop()).reshape(-1, pieces)
+        for component in reversed(stress[: len(components)]):
+            if components[-1].any():
+                component[group.cells] = seats.collect(components[-1]).reshape(-1, pieces)
+            components.pop()
             machine.return_freed_memory(cells * real.itemsize)
         for name in list(fields):
             values = fields.pop(name)
@@ -97,7 +100,7 @@ def _arranged(placement: Placement, nodal: Frame, solids: list[Any], loads: list
             if name not in frame:
                 frame[name] = np.full((cells, *values.shape[1:]), name == "alive", real)
             frame[name][group.cells] = seats.collect(values)
-    stress = frame["stress"] = stress.reshape(-1, 6)
+    stress = frame["stress"] = stress.reshape(6, -1).T
     frame["pressure"] = np.empty(len(stress), real)
     mises = frame.setdefault("von_mises", np.zeros(len(stress), real))  # a shell gives its largest
     for chunk in chunks(len(stress)):

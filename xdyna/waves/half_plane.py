@@ -24,7 +24,8 @@ from xdyna import units as unit_systems
 from xdyna.constitutive.elastic import Isotropic
 from xdyna.constitutive.material import Material, law_of
 from xdyna.errors import XdynaError, XdynaWarning
-from xdyna.loads.history import History, as_pytree, checked_history, require_finite
+from xdyna.loads.history import History, as_pytree, checked_history
+from xdyna.loads.sampling import require_finite
 from xdyna.waves.rayleigh_lamb import rayleigh_ratio
 
 _TOLERANCE = 3e-5  # of the peak, between one sampling of the force and one four times as fine
