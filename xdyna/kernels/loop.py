@@ -12,12 +12,13 @@ from xdyna.kernels.lowering import Lowering, Rows, as_array, needed
 from xdyna.kernels.nodal import Corners, Field
 from xdyna.kernels.rows import FIRSTS, REACH, Sides
 from xdyna.kernels.simd import I32, I64, POINTER, Simd
+from xdyna.kernels.totals import Totals
 from xdyna.tensor import Vec
 
-DOUBLE = np.dtype(np.float64)
 CACHE_LINE = 64  # bytes
 BLOCKS_AHEAD = 2
 NODES_AHEAD = 256  # so that what a sweep has written has reached the cache before it is read
+BLOCKS_IN_TALLY = 16
 MOST_STORED = 8  # numbers of an array that are stored one by one
 MOST_PREFETCHED = 128  # cache lines; the processor itself follows longer records
 
@@ -57,7 +58,8 @@ def emit_kernel(stages: Sequence[Stage], arrays: int, lanes: int, node_width: in
     for argument in function.args:
         argument.add_attribute("noalias")
     simd = Simd(function, lanes)
-    *sweeps, main = loops = [_Loop(simd, stage, function.args) for stage in stages]
+    tally = BLOCKS_IN_TALLY if len(stages) > 1 else 1
+    *sweeps, main = loops = [_Loop(simd, stage, function.args, tally) for stage in stages]
     swept = simd.variable(I64(0))
     with simd.repeat(main.blocks) as block:
         for sweep in sweeps:
@@ -80,12 +82,12 @@ def emit_kernel(stages: Sequence[Stage], arrays: int, lanes: int, node_width: in
 class _Loop:
     """The work on one block: as many items as there are lanes."""
 
-    def __init__(self, simd: Simd, stage: Stage, arguments: Sequence[ir.Value]) -> None:
+    def __init__(self, simd: Simd, stage: Stage, arguments: Sequence[ir.Value], tally: int) -> None:
         self.simd, self.stage, self.real = simd, stage, stage.signature.real
         self.pointers = jax.tree.map(arguments.__getitem__, stage.places._replace(into=()))
         self.into = {name: arguments[k] for name, k in stage.places.into}
         self.jaxpr, self.shapes = trace(stage.signature)
-        self.totals = _Totals(simd, self.shapes, self.real)
+        self.totals = Totals(simd, self.shapes, self.real, tally)
         self.count = simd.load(self.pointers.index[0], typ=I32)
         blocks = simd.udiv(simd.add(self.count, I32(simd.lanes - 1)), I32(simd.lanes))
         self.blocks = simd.zext(blocks, I64)
@@ -114,9 +116,8 @@ class _Loop:
         if outcome.add:
             corners.accumulate([self._added(k, outcome.add[k]) for k in sorted(outcome.add)])
         remaining = simd.sub(self.count, simd.mul(simd.trunc(block, I32), I32(simd.lanes)))
-        self.totals.include(
-            outcome, simd.icmp_signed("<", simd.lane_numbers(), simd.splat(remaining))
-        )
+        real_items = simd.icmp_signed("<", simd.lane_numbers(), simd.splat(remaining))
+        self.totals.include(outcome, real_items, block)
 
     def _gathered(self, corners: Corners, nodes: Any) -> list[np.ndarray]:
         """Each field at each corner, of which the function may read only some."""
@@ -184,35 +185,3 @@ class _Loop:
 
 def _is_zero(value: ir.Value) -> bool:
     return isinstance(value, ir.Constant) and all(lane.constant == 0 for lane in value.constant)
-
-
-class _Totals:
-    """Sums and maxima over the items, kept lane by lane until the loop ends."""
-
-    def __init__(self, simd: Simd, shapes: Outcome, real: np.dtype) -> None:
-        self.simd, self.real = simd, real
-        self.sums = {k: simd.variable(simd.constant(0, DOUBLE)) for k in sorted(shapes.sums)}
-        self.maxima = {
-            k: simd.variable(simd.constant(-np.inf, real)) for k in sorted(shapes.maxima)
-        }
-
-    def include(self, outcome: Outcome, real_items: ir.Value) -> None:
-        simd = self.simd
-        for name, slot in self.sums.items():
-            term = simd.select(real_items, outcome.sums[name].item(), simd.constant(0, self.real))
-            simd.store(simd.fadd(simd.load(slot), simd.fpext(term, simd.vector(DOUBLE))), slot)
-        for name, slot in self.maxima.items():
-            value, largest = outcome.maxima[name].item(), simd.load(slot)
-            larger = simd.and_(real_items, simd.fcmp_ordered(">", value, largest))
-            simd.store(simd.select(larger, value, largest), slot)
-
-    def reduced(self) -> list[ir.Value]:
-        simd, double, values = self.simd, ir.DoubleType(), []
-        for slot in self.sums.values():
-            values.append(
-                simd.intrinsic("vector.reduce.fadd", double(0), simd.load(slot), returns=double)
-            )
-        for slot in self.maxima.values():
-            largest = simd.fpext(simd.load(slot), simd.vector(DOUBLE))
-            values.append(simd.intrinsic("vector.reduce.fmax", largest, returns=double))
-        return values
