@@ -12,8 +12,8 @@ DOUBLE = np.dtype(np.float64)
 class Totals:
     """Kept lane by lane until the loop ends.
 
-    Sums are in double. Converting every term would take over a tenth of a light element's time, so those
-    of `tally` blocks are first added up in their own precision.
+    Sums are in double. Converting every term would take over a tenth of a light element's time, so
+    those of `tally` blocks are first added up in their own precision.
     """
 
     def __init__(self, simd: Simd, shapes: Outcome, real: np.dtype, tally: int) -> None:
