@@ -97,7 +97,7 @@ class Viscoplastic(Law):
 
         def returned() -> tuple[Scalar, Scalar, History]:
             mises = jnp.sqrt(jnp.maximum(mises_squared, strength * strength))
-            dynamic, log_dt = _log_step(increment)
+            dynamic, log_dt = increment.log_step()
             # ln Δεp at the reference rate. Without rate effects no increment reaches it.
             onset: Scalar = 80.0
             if self.reference_rate is not None:
@@ -166,19 +166,6 @@ class Viscoplastic(Law):
             ductility = self.failure.strain(mean_stress / mises, log_rate, homologous)
             damage = jnp.minimum(damage + flow / ductility, 1)
         return History(strain, self.B * _power(strain, self.n), warming, damage)
-
-
-def _log_step(increment: Increment) -> tuple[Scalar, Scalar]:
-    """Whether rate effects are on, and ln Δt, from the strain over its rate.
-
-    In plane stress the zz rate is only an estimate, so it counts only where it is all there is.
-    """
-    strain, rate = (
-        total(abs(part) for part in tensor.with_zz(1e-6 * tensor[2, 2]))
-        for tensor in (increment.strain, increment.rate)
-    )
-    dynamic = (rate > 0) & (strain > 0)
-    return dynamic, jnp.log(jnp.where(dynamic, strain, 1) / jnp.where(dynamic, rate, 1))
 
 
 def _power(base: Scalar, exponent: Scalar) -> Scalar:

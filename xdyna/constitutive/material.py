@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
+import jax.numpy as jnp
 
 from xdyna import units as unit_systems
-from xdyna.tensor import Scalar, Sym, Vec
+from xdyna.tensor import Scalar, Sym, Vec, total
 from xdyna.units import Dimension, Units
 
 
@@ -50,6 +51,18 @@ class Increment(NamedTuple):
     size: Scalar  # of the element when undeformed
     bending: Scalar | None = None  # plastic strain at the element's faces, which its centre misses
     inverse_dt: Scalar = 0.0  # zero when rate effects are off
+
+    def log_step(self) -> tuple[Scalar, Scalar]:
+        """Whether rate effects are on, and ln Δt, from the strain over its rate.
+
+        In plane stress the zz rate is only an estimate, so it counts only where it is all there is.
+        """
+        strain, rate = (
+            total(abs(part) for part in tensor.with_zz(1e-6 * tensor[2, 2]))
+            for tensor in (self.strain, self.rate)
+        )
+        dynamic = (rate > 0) & (strain > 0)
+        return dynamic, jnp.log(jnp.where(dynamic, strain, 1) / jnp.where(dynamic, rate, 1))
 
 
 class Response(NamedTuple):

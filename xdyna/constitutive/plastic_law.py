@@ -8,7 +8,6 @@ from jax import lax
 
 from xdyna.constitutive.bar_law import Bilinear, Tabulated, overstress
 from xdyna.constitutive.bar_rate import CowperSymonds
-from xdyna.constitutive.johnson_cook_law import _log_step
 from xdyna.constitutive.material import Increment, Law, Moduli, Response
 from xdyna.pytree import pytree, static
 from xdyna.tensor import Scalar, Sym, Vec, rotated
@@ -76,7 +75,7 @@ class MixedVonMises(Law):
         if self.viscosity is None:
             return jnp.zeros_like(mises)
         inviscid = self.hardening.flow(mises, strained, 0.0, 3 * self.elasticity.shear)
-        radius, (dynamic, log_dt) = self.hardening.radius(strained), _log_step(increment)
+        radius, (dynamic, log_dt) = self.hardening.radius(strained), increment.log_step()
         rule = self.viscosity.at(radius)
         over = overstress(rule, mises - radius, inviscid, jnp.exp(log_dt), radius)
         return jnp.where(dynamic, over, 0)
