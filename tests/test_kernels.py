@@ -112,7 +112,28 @@ def test_rows_and_a_sweep_ahead_of_them(real, arity, components, monkeypatch):
         after = pulled.add["f"].values.reshape(nodes, width)
         np.testing.assert_allclose(after[:-1], expected[:-1], atol=1000 * np.finfo(real).eps)
         np.testing.assert_array_equal(swept.state[0], 2 * x.ravel())
-        assert float(swept.sums["before"]) == pytest.approx(before.sum(dtype=float), abs=1e-10)
+        rounding = 8 * np.finfo(real).eps * abs(before).sum()  # of 16 terms at a time
+        assert float(swept.sums["before"]) == pytest.approx(before.sum(dtype=float), abs=rounding)
+
+
+def test_the_error_of_a_sum_does_not_grow_with_the_mesh(monkeypatch):
+    """A running sum of these in single precision is off by 1e-4 or more."""
+    monkeypatch.setattr(rows, "LEAST_PLANNED", 0)
+    backend, tenths = Native(real := np.dtype(np.float32)), np.full(1 << 20, 0.1, np.float32)
+    (links,) = backend.link([in_rows(200, 4)], [155], len(tenths) // 2)
+    items = Items(np.array([len(tenths)], np.int32))
+
+    @jax.jit
+    def summed(x, f):
+        operands = Operands(
+            {"x": Nodal(x, 2)}, Alike.of(np.ones(1), real), jnp.ones(160, real), 2.0
+        )
+        pulls = Call(pull, Items(np.array([155], np.int32), links, 4), operands, {"f": Nodal(f, 2)})
+        sweep = Call(double_and_clear, items, Operands(state=(x, f)), {})
+        return backend.apply_both(sweep, pulls)[0].sums["before"]
+
+    with jax.enable_x64():
+        assert float(summed(tenths, tenths)) == pytest.approx(tenths.sum(dtype=float), rel=1e-6)
 
 
 def pull(nodes, data, state, shared):

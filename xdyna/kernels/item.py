@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
     state: Tree = None
     add: Mapping[str, Any] = {}  # by nodal field: one Vec per node, to be added to that field
-    sums: Mapping[str, Any] = {}  # summed over the items, in double precision
+    sums: Mapping[str, Any] = {}  # summed over the items in double, or nearly: see totals.py
     maxima: Mapping[str, Any] = {}
 
 
