@@ -205,6 +205,24 @@ def test_listings(capsys):
     assert "Did you mean 'blast_slab'" in printed.err
 
 
+@pytest.mark.parametrize("command", ["run", "check"])
+@pytest.mark.parametrize(
+    ("name", "hint"),
+    [("a.k", "its path"), ("in/a", "its path"), ("blast_slab.py", "just blast_slab")],
+)
+def test_a_missing_file_is_named_in_full(capsys, command, name, hint):
+    assert main([command, name]) == 1
+    message = capsys.readouterr().err
+    assert f"no file {Path(name).absolute()}" in message
+    assert hint in message
+
+
+def test_without_a_command_it_lists_them(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([])
+    assert "doctor" in capsys.readouterr().err
+
+
 def test_importing_changes_no_jax_setting():
     code = (
         "import jax; before = dict(jax.config.values); import xdyna;"

@@ -112,7 +112,7 @@ def test_rows_and_a_sweep_ahead_of_them(real, arity, components, monkeypatch):
         after = pulled.add["f"].values.reshape(nodes, width)
         np.testing.assert_allclose(after[:-1], expected[:-1], atol=1000 * np.finfo(real).eps)
         np.testing.assert_array_equal(swept.state[0], 2 * x.ravel())
-        rounding = 8 * np.finfo(real).eps * abs(before).sum()  # of 16 terms at a time
+        rounding = float(8 * np.finfo(real).eps * abs(before).sum())  # of 16 terms at a time
         assert float(swept.sums["before"]) == pytest.approx(before.sum(dtype=float), abs=rounding)
 
 

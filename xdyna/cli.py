@@ -34,6 +34,8 @@ STOPPED = 75  # EX_TEMPFAIL: the run can be resumed
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _parser()
+    if not (sys.argv[1:] if arguments is None else arguments):
+        parser.exit(2, parser.format_help())
     options, rest = parser.parse_known_args(arguments)
     if rest and "script" not in options:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
@@ -139,7 +141,7 @@ def _scenarios(options: argparse.Namespace, rest: list[str]) -> None:
 
 def _materials(options: argparse.Namespace, rest: list[str]) -> None:
     if options.name is not None:
-        _print_card(_card(options.name))
+        _print_card(library.card(options.name))
         if options.plot is not None:
             _plot_material(options.name, options.plot, options.overwrite)
     elif options.plot is not None:
@@ -147,13 +149,6 @@ def _materials(options: argparse.Namespace, rest: list[str]) -> None:
     else:
         _print_table((card.name, card.description) for card in library.cards())
         print(f"\nUse one with xd.material(NAME). The cards are in {shipped.folder('materials')}.")
-
-
-def _card(name: str) -> library.Card:
-    library.material(name)  # explains a wrong name or a faulty card
-    if name.lower().endswith(library.SUFFIXES):
-        return library._CardFile(Path(os.path.expanduser(name))).card()
-    return next(c for c in library.cards() if library._plain(c.name) == library._plain(name))
 
 
 def _print_card(card: library.Card) -> None:
@@ -185,6 +180,9 @@ def _script(name: str) -> Path:
     path, scenarios = Path(name), _scenario_files()
     if name in scenarios:
         return scenarios[name]
+    if not path.is_file() and (path.suffix or len(path.parts) > 1):
+        hint = f"the scenario is just {path.stem}" if path.stem in scenarios else "check its path"
+        raise XdynaError(f"There is no file {path.absolute()}; {hint}.")
     if not path.is_file():
         raise unknown_name("script or scenario", name, scenarios)
     if path.suffix.lower() not in (".py", *DECKS):

@@ -58,17 +58,21 @@ def material(name: str | os.PathLike[str]) -> Material:
 
     It carries its units, and `Model.part` converts it to the model's.
     """
+    return card(name).material
+
+
+def card(name: str | os.PathLike[str]) -> Card:
     if not isinstance(name, str | os.PathLike):
         raise XdynaError(
             f"material takes a name or the path of a .toml or .csv card, not {checks.shown(name)}."
         )
     if not isinstance(name, str) or name.lower().endswith(SUFFIXES):
-        return _CardFile(Path(os.path.expanduser(name))).card().material
+        return _CardFile(Path(os.path.expanduser(name))).card()
     library = cards()  # a name is only ever compared, never made into a path
-    for card in library:
-        if _plain(card.name) == _plain(name):
-            return card.material
-    error = unknown_name("material", name, [card.name for card in library])
+    for each in library:
+        if _plain(each.name) == _plain(name):
+            return each
+    error = unknown_name("material", name, [each.name for each in library])
     raise XdynaError(f"{error} For a card of your own, give its path, ending in .toml or .csv.")
 
 

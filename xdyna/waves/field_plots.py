@@ -73,7 +73,8 @@ def _draw_branch(axes: Any, name: str, branch: Branch) -> None:
         axes.plot(sign * branch.wavenumber, branch.frequency, "--", color="C1", linewidth=0.9)
     middle = len(branch.frequency) // 2
     at = (branch.wavenumber[middle], branch.frequency[middle])
-    axes.annotate(name, at, (8, -8), textcoords="offset points")
+    backing = {"color": "white", "alpha": 0.8, "pad": 1}
+    axes.annotate(name, at, (8, -8), textcoords="offset points", bbox=backing)
 
 
 def _ellipses(waves: Sequence[Wave], plate: Plate | None) -> Any:
