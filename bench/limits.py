@@ -93,10 +93,17 @@ def _operations(jaxpr, known, counted):
 def demands(engine):
     """Of a step of a model with one group of solids: for each element, the arithmetic in its
     function, and the bytes that must be read or written; and the bytes that there are."""
-    physics, fields = engine.problem.physics, engine._fields
-    with jax.enable_x64():
-        nodes, force = forces._nodal(physics, fields.kinetics)
-        call = forces._elements(engine.problem, fields, 0, nodes, force, engine.progress.clock, 1.0)
+    found, elements = {}, len(engine.placement.model.body.volumes)
+    with jax.enable_x64():  # from the shapes alone, as a finished run has given up its arrays
+        arguments = (engine.problem, engine._fields, engine.progress.clock)
+        jax.eval_shape(lambda *own: found.update(_demands(*own, elements)), *arguments)
+    return found
+
+
+def _demands(problem, fields, clock, elements):
+    physics = problem.physics
+    nodes, force = forces._nodal(physics, fields.kinetics)
+    call = forces._elements(problem, fields, 0, nodes, force, clock, 1.0)
     function, operands = with_alike_shared(call.function, call.operands)
     operands = operands._replace(data=outlined(operands.data), state=outlined(operands.state))
     jaxpr = item.trace(
@@ -107,13 +114,12 @@ def demands(engine):
         jaxpr, {v: (1 if k < own else -1, "given", k) for k, v in enumerate(jaxpr.invars)}, counted
     )
     read, changed = (
-        sum(a.nbytes for a in jax.tree.leaves(tree))
+        sum(a.size * a.dtype.itemsize for a in jax.tree.leaves(tree))
         for tree in (
             (call.items, call.operands.data, fields.inertia),
             (fields.kinetics, fields.solids),
         )
     )
-    elements = len(engine.placement.model.body.volumes)
     return {
         "operations": sum(counts for _, counts in counted.values()),
         "traffic": (read + 2 * changed) / elements,

@@ -8,6 +8,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from models import MILD_STEEL, cut_up
+
+import xdyna as xd
 
 BENCH = Path(__file__).parents[1] / "bench"
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it pins processes to cores")
@@ -35,3 +38,14 @@ def test_answers_that_disagree_stop_it(monkeypatch):
     require_agreement(runs[:2])
     with pytest.raises(SystemExit, match=r"off by 4\.0 %"):
         require_agreement(runs)
+
+
+@pytest.mark.long
+def test_the_demands_of_a_step_are_counted_after_a_run_of_tetrahedra(monkeypatch):
+    monkeypatch.syspath_prepend(BENCH)
+    model = xd.Model(cut_up(xd.box(1, 2), "tet4"))
+    model.part("all", MILD_STEEL)
+    model.add(xd.InitialVelocity("all", (0, 0, 1)))
+    _, found = runpy.run_path(str(BENCH / "harness.py"))["run_xdyna"](lambda: model, 1e-4)
+    assert found["operations"] > 100
+    assert found["traffic"] > 2 * 7 * 4  # stress and plastic strain, read and written

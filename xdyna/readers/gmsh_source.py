@@ -1,9 +1,7 @@
 """A Gmsh file as sections of numbers, in text or binary, with errors that name the line."""
 
 import codecs
-import os
 import re
-import stat
 import warnings
 from pathlib import Path
 
@@ -11,7 +9,7 @@ import numpy as np
 
 from xdyna import checks
 from xdyna.errors import XdynaError
-from xdyna.io.text import Place
+from xdyna.io.text import Place, read_bytes
 
 MOST_BYTES = 2**31
 EXPORT = "Export the mesh again from Gmsh, in format 4.1 (-format msh41)."
@@ -30,7 +28,7 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path, self.binary = path, False
-        self.data = self._unmarked(self._bytes())
+        self.data = self._unmarked(read_bytes(path, most=MOST_BYTES))
         self.sections: dict[str, slice] = {}
         if not self.data:
             raise self.error(f"The file is empty. {EXPORT}")
@@ -48,10 +46,8 @@ class Source:
             raise self.error(f"There is no $MeshFormat section. {EXPORT}")
 
     def error(self, message: str, offset: int | None = None) -> XdynaError:
-        if offset is None or self.binary:
-            return XdynaError(f"{self.path}: {message}")
-        line = self.data.count(b"\n", 0, offset) + 1
-        return XdynaError(f"{self.path}, line {line}: {message}")
+        line = 0 if offset is None or self.binary else self.data.count(b"\n", 0, offset) + 1
+        return Place(self.path, line).error(message)
 
     def warn(self, message: str) -> None:
         Place(self.path).warn(message)
@@ -63,21 +59,6 @@ class Source:
                 f"meshing. {EXPORT}"
             )
         return (_Binary if self.binary else _Text)(self, section)
-
-    def _bytes(self) -> bytes:
-        try:
-            status = os.stat(self.path)
-            if not stat.S_ISREG(status.st_mode):
-                raise self.error("This is not an ordinary file. Save the mesh in one.")
-            if status.st_size > MOST_BYTES:
-                raise self.error(
-                    f"The file has {status.st_size:,} bytes, and the limit is {MOST_BYTES:,}. "
-                    "Leave out result data, or build the mesh from arrays with Mesh(points, cells)."
-                )
-            return self.path.read_bytes()
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", error)
-            raise self.error(f"The file cannot be read: {cause}. Check the path.") from error
 
     def _unmarked(self, data: bytes) -> bytes:
         """Without a byte-order mark, and with UTF-16 turned into UTF-8."""
