@@ -60,14 +60,14 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 
 
 def array(name: str, value: Any) -> np.ndarray:
-    """A copy of `value` as finite doubles."""
+    """A copy of `value` as finite doubles, row by row: `take` copies all of any other layout."""
     try:
         given = np.asarray(value)
     except (TypeError, ValueError):
         given = np.array(None)
     if given.dtype.kind not in "iuf" or not np.isfinite(given).all():
         raise XdynaError(f"{name} must hold only finite numbers, not {shown(value)}.")
-    return given.astype(float)
+    return given.astype(float, order="C")
 
 
 def vector(name: str, value: Any, dimension: int | None = None) -> tuple[float, ...]:

@@ -127,7 +127,7 @@ class Mesh:
                 f"Row {row} of the {name} cells is {table[row].tolist()}, but the nodes are "
                 f"numbered 0 to {len(self.points) - 1}. If yours count from 1, subtract 1."
             )
-        return _frozen(table.astype(np.int32))
+        return _frozen(table.astype(np.int32, order="C"))
 
     def _region(self, name: str, given: Any) -> Region:
         if not isinstance(name, str) or name == "all":
