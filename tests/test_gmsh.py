@@ -312,7 +312,7 @@ def test_limits_of_the_machine(read, monkeypatch, tmp_path):
     with pytest.raises(XdynaError, match="TMPDIR"):
         read(msh(NODES, [(TET10, 1, [], {1: list(NODES)[:10]})], {}))
     monkeypatch.setattr(gmsh_source, "MOST_BYTES", 100)
-    with pytest.raises(XdynaError, match="at most 100 bytes"):
+    with pytest.raises(XdynaError, match=r"at most 100 bytes\. Leave out result data"):
         read(msh())
 
 

@@ -180,11 +180,11 @@ def _script(name: str) -> Path:
     path, scenarios = Path(name), _scenario_files()
     if name in scenarios:
         return scenarios[name]
-    if not path.is_file() and (path.suffix or len(path.parts) > 1):
+    if not path.is_file():
+        if not path.suffix and len(path.parts) <= 1:
+            raise unknown_name("script or scenario", name, scenarios)
         hint = f"the scenario is just {path.stem}" if path.stem in scenarios else "check its path"
         raise XdynaError(f"There is no file {path.absolute()}; {hint}.")
-    if not path.is_file():
-        raise unknown_name("script or scenario", name, scenarios)
     if path.suffix.lower() not in (".py", *DECKS):
         raise XdynaError(
             f"{name} is neither a Python script nor a deck ({', '.join(DECKS)}). A mesh alone has "

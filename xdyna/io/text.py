@@ -41,13 +41,19 @@ class MissingInclude(XdynaError):
     """A reader may go on, to name every file that is missing."""
 
 
-def read_bytes(path: Path, *, first: int | None = None, most: int | None = None) -> bytes:
-    """All of a file, or its `first` bytes. One of more than `most` bytes is refused."""
+def read_bytes(
+    path: Path,
+    *,
+    first: int | None = None,
+    most: int | None = None,
+    remedy: str = "Is this the right file?",
+) -> bytes:
+    """All of a file, or its `first` bytes. One of over `most` bytes is refused with `remedy`."""
     try:
         if not stat.S_ISREG((status := path.stat()).st_mode):
             raise Place(path).error("This is not a file. Give the path of one.")
         if most is not None and status.st_size > most:
-            raise Place(path).error(f"It may have at most {most:,} bytes. Is this the right file?")
+            raise Place(path).error(f"It may have at most {most:,} bytes. {remedy}")
         machine.require_memory(4 * (first or status.st_size), f"Reading {path}")
         with path.open("rb") as file:
             return file.read(first)

@@ -12,6 +12,7 @@ from xdyna.errors import XdynaError
 from xdyna.io.text import Place, read_bytes
 
 MOST_BYTES = 2**31
+_TOO_LARGE = "Leave out result data, or build the mesh from arrays with Mesh(points, cells)."
 EXPORT = "Export the mesh again from Gmsh, in format 4.1 (-format msh41)."
 
 _LARGEST_WHOLE = 2**53  # beyond it, a double no longer tells tags apart
@@ -28,7 +29,7 @@ class Source:
 
     def __init__(self, path: Path) -> None:
         self.path, self.binary = path, False
-        self.data = self._unmarked(read_bytes(path, most=MOST_BYTES))
+        self.data = self._unmarked(read_bytes(path, most=MOST_BYTES, remedy=_TOO_LARGE))
         self.sections: dict[str, slice] = {}
         if not self.data:
             raise self.error(f"The file is empty. {EXPORT}")
