@@ -1,5 +1,6 @@
 """What the keywords of an Abaqus job become. Meanings are those of Abaqus's keyword reference."""
 
+import abaqus_jobs
 import numpy as np
 import pytest
 from abaqus_jobs import (
@@ -23,16 +24,11 @@ from xdyna.readers.decks.abaqus import KEYWORDS
 from xdyna.solver.discretise import discretise
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_job(text=None, units=None, **pieces):
-        (tmp_path / "job.inp").write_text(text or job(**pieces))
-        return xd.read_model(tmp_path / "job.inp", units)
-
-    return read_job
+def read(text=None, units=None, **pieces):
+    return abaqus_jobs.read(text or job(**pieces), lambda path: xd.read_model(path, units))
 
 
-def test_defaults_are_those_of_abaqus_explicit(read):
+def test_defaults_are_those_of_abaqus_explicit():
     model = read()
     (part,) = model._parts
     assert (model.units, model.settings) == (None, {"until": 1e-3, "frames": 20})
@@ -42,7 +38,7 @@ def test_defaults_are_those_of_abaqus_explicit(read):
     assert model._remarks[0] == "A test"
 
 
-def test_options_of_the_step_and_the_section(read):
+def test_options_of_the_step_and_the_section():
     assert read(step="*Bulk Viscosity\n0., 0.\n")._parts[0].bulk_viscosity is None
     assert read(options=", nlgeom=NO")._parts[0].small_strain
     assert read(mesh=CUBE.replace("C3D8R", "C3D8"))._parts[0].integration == "full"
@@ -58,14 +54,14 @@ def test_options_of_the_step_and_the_section(read):
     ("kind", "plane", "volume"),
     [("CPS4R", "stress", 0.02), ("CPE4", "strain", 0.02), ("CAX4R", "axisymmetric", np.pi)],
 )
-def test_thickness_counts_except_in_rings(read, kind, plane, volume):
+def test_thickness_counts_except_in_rings(kind, plane, volume):
     model = read(mesh=SQUARE.replace("CPS4R", kind), section=SECTION + "0.02,\n")
     assert model._plane == plane
     assert model._parts[0].bulk_viscosity.quadratic == (0 if plane == "stress" else 1.2**2)
     assert discretise(model).body.mass.sum() == pytest.approx(7850 * volume)
 
 
-def test_embedded_trusses_and_masses(read):
+def test_embedded_trusses_and_masses():
     found = discretise(read(model=BAR + WEIGHT))
     assert [found.mass_of(part) for part in found.parts] == pytest.approx([7850, 7850 * 0.6e-4])
     assert found.parts[1].areas.tolist() == [1e-4]
@@ -73,7 +69,7 @@ def test_embedded_trusses_and_masses(read):
     assert found.body.mass[6] - found.body.mass[5] == pytest.approx(50)
 
 
-def test_a_truss_carries_its_true_stress_on_a_shrinking_area(read):
+def test_a_truss_carries_its_true_stress_on_a_shrinking_area():
     """F/A₀ = σ/λ, up to Considère's point, where σ equals the hardening."""
     table = "*Plastic\n4e8, 0.\n9e8, 1.\n"
     solid, bar = (part.material for part in read(model=BAR, material=table)._parts)
@@ -87,7 +83,7 @@ def test_a_truss_carries_its_true_stress_on_a_shrinking_area(read):
     assert strains[-1] == pytest.approx(np.expm1(0.2), rel=0.01)
 
 
-def test_johnson_cook_warms_only_in_an_adiabatic_step(read):
+def test_johnson_cook_warms_only_in_an_adiabatic_step():
     warm = "*Initial Conditions, type=TEMPERATURE\nEvery, 400.\n"
     model = read(material=JOHNSON_COOK, model=warm, dynamic=", adiabatic")
     common = {"E": 2e11, "nu": 0.3, "density": 7850, "n": 0.17, "C": 0.009, "reference_rate": 1}
@@ -106,12 +102,12 @@ def test_johnson_cook_warms_only_in_an_adiabatic_step(read):
     [("ENCASTRE", "xyz"), ("pinned", "xyz"), ("YSYMM", "y"), ("YASYMM", "xz"), ("2", "y"),
      ("2, 6", "yz"), ("4, 6", ""), ("1, , 0.", "x")],
 )  # fmt: skip
-def test_boundary_types(read, line, axes):
+def test_boundary_types(line, axes):
     held = discretise(read(step=f"*Boundary\nBase, {line}\n")).restraints.held
     assert held.tolist() == [[axis in axes for axis in "xyz"]] * 4 + [[False] * 3] * 4
 
 
-def test_the_step_modifies_or_renews_the_initial_boundaries(read):
+def test_the_step_modifies_or_renews_the_initial_boundaries():
     before, moved = "*Boundary\nBase, 1, 3\n", "*Boundary, type=VELOCITY{}\n1, 3, 3, 2.\n"
     found = discretise(read(model=before, step=moved.format(""))).restraints
     assert (found.held.sum(), found.amplitude[0].tolist()) == (12, [0, 0, 2])
@@ -127,13 +123,13 @@ def test_the_step_modifies_or_renews_the_initial_boundaries(read):
         (", definition=PERIODIC\n1, 3.14159265, 1., 5.\n2., 0.", [5, 3, 3]),
     ],
 )
-def test_amplitudes(read, definition, values):
+def test_amplitudes(definition, values):
     model = read(model=f"*Amplitude, name=A{definition}\n", step="*Cload, amplitude=a\n7, 1, 1.\n")
     history = model._every(NodalForces)[0].history
     assert [float(history(t)) for t in (0.25, 2.0, 4.0)] == pytest.approx(values)
 
 
-def test_loads_act_on_each_node_and_add_up(read):
+def test_loads_act_on_each_node_and_add_up():
     step = "*Cload\nTop, 3, 2.\n7, 3, 1.\n*Dload\nBody, P2, 5.\nBody, GRAV, 9.8, 0., 0., -1.\n"
     model = read(model="*Surface, name=Lid\n1, S2\n", step=step + "*Dsload\nLid, P, 1.\n")
     assert model._every(NodalForces)[0].vectors[:, 2].tolist() == [2, 2, 3, 2]
@@ -142,7 +138,7 @@ def test_loads_act_on_each_node_and_add_up(read):
     assert model._every(xd.Gravity) == [xd.Gravity((0, 0, -9.8))]
 
 
-def test_initial_velocity_probes_and_reactions(read):
+def test_initial_velocity_probes_and_reactions():
     model = read(SAMPLES[0])
     (start,), (probe,) = model._every(xd.InitialVelocity), model._every(xd.Probe)
     assert start.vector(None).tolist() == [[0, 0, -5]] * 8
@@ -150,7 +146,7 @@ def test_initial_velocity_probes_and_reactions(read):
     assert list(discretise(model).reactions) == ["A.Base"]
 
 
-def test_a_node_where_two_bodies_touch_makes_no_probe(read):
+def test_a_node_where_two_bodies_touch_makes_no_probe():
     touching = ASSEMBLY.replace("5., 0., 0.\n5., 0., 0., 5., 0., 1., 90.", "0., 0., 1.")
     step = "*Output, history\n*Node Output, nset=A.Top\nU\n*Node Output, nset=B.Base\nU\n"
     model = read(mesh=touching, section="", step=step)
@@ -158,7 +154,7 @@ def test_a_node_where_two_bodies_touch_makes_no_probe(read):
     assert any("makes no probe" in remark for remark in model._remarks)
 
 
-def test_conwep_factors_state_the_units_and_the_charge_has_its_own(read):
+def test_conwep_factors_state_the_units_and_the_charge_has_its_own():
     millimetres = CHARGE.replace("1., 1., 1.", "1e-3, 1., 1e6").replace("AIR", "SURFACE")
     model = read(model=millimetres, step=BLAST)
     assert model.units == "t-mm-s"
@@ -171,7 +167,7 @@ def test_conwep_factors_state_the_units_and_the_charge_has_its_own(read):
         read(model=unstated, step=BLAST)
 
 
-def test_every_unsupported_case_is_listed_and_output_is_skipped(read):
+def test_every_unsupported_case_is_listed_and_output_is_skipped():
     text = job(model="*Equation\n2\n", material="*Creep\n1.\n", step="*Dload\n1, BX, 1.\n")
     text += "*Step\n*Static\n*End Step\n"
     with pytest.raises(xd.XdynaError) as caught:
@@ -187,7 +183,7 @@ def test_every_unsupported_case_is_listed_and_output_is_skipped(read):
     assert remarks[1] == "skipped, as output only: *EL PRINT"
 
 
-def test_what_nothing_uses_is_harmless(read):
+def test_what_nothing_uses_is_harmless():
     unused = "*Material, name=Rubber\n*Hyperelastic\n1.\n*Amplitude, name=U, definition=USER\n"
     model = read(model=unused + "*Node\n99, 5, 5, 5\n", step="*Boundary\n99, ENCASTRE\n")
     assert "the material Rubber is unused" in model._remarks
@@ -235,7 +231,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("message", REFUSED)
-def test_refusals(read, message):
+def test_refusals(message):
     with pytest.raises(xd.XdynaError, match=message):
         read(REFUSED[message])
 

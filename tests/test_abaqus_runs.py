@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from abaqus_jobs import BAR, JOHNSON_COOK, WEIGHT, job, written
+from abaqus_jobs import BAR, JOHNSON_COOK, WEIGHT, job, read, written
 
 import xdyna as xd
 from xdyna.cli import main
@@ -17,11 +17,6 @@ SQUEEZED = pytest.mark.filterwarnings("ignore:Elastic strain reached")
 
 def run(model, **options):
     return xd.run(model, **model.settings | options, devices=1, quiet=True)
-
-
-def read(tmp_path, text):
-    (tmp_path / "job.inp").write_text(text)
-    return xd.read_model(tmp_path / "job.inp")
 
 
 @SQUEEZED
@@ -47,7 +42,7 @@ def test_the_taylor_scenario(tmp_path, monkeypatch, capsys, verified):
 
 
 @pytest.mark.filterwarnings("ignore:Hourglass energy")
-def test_a_plate_under_blast_as_a_script_and_as_a_job(tmp_path):
+def test_a_plate_under_blast_as_a_script_and_as_a_job():
     """The script is in SI, and the job in tonnes and millimetres with its charge in grams."""
     mesh = xd.box((0.5, 0.5, 0.01), (10, 10, 2))
     script = xd.Model(mesh)
@@ -70,7 +65,7 @@ def test_a_plate_under_blast_as_a_script_and_as_a_job(tmp_path):
         step="*Boundary\nEdges, ENCASTRE\n*Incident Wave Interaction, conwep, property=TNT\n"
         "Face, 999\n*Output, history\n*Node Output, nset=Centre\nU3\n",
     )
-    model = read(tmp_path, text.replace("7850.", "7.85e-9").replace("2e11", "2e5"))
+    model = read(text.replace("7850.", "7.85e-9").replace("2e11", "2e5"))
     ours, theirs = (
         run(each, until=1e-3, frames=20, precision="double") for each in (script, model)
     )
@@ -80,7 +75,7 @@ def test_a_plate_under_blast_as_a_script_and_as_a_job(tmp_path):
     assert deflections[1] / 1e3 == pytest.approx(deflections[0], rel=1e-6)
 
 
-def test_a_sheared_cube_follows_its_amplitude_and_its_heat_raises_the_pressure(tmp_path):
+def test_a_sheared_cube_follows_its_amplitude_and_its_heat_raises_the_pressure():
     """At constant volume p = 3K α ΔT, and all the work done stays in the balance."""
     text = job(
         material=JOHNSON_COOK,
@@ -90,7 +85,7 @@ def test_a_sheared_cube_follows_its_amplitude_and_its_heat_raises_the_pressure(t
         step="*Boundary\nBase, PINNED\nTop, 2, 3\n*Boundary, amplitude=S\nTop, 1, 1, 1.\n"
         "*Output, history\n*Node Output, nset=Top\nU\n",
     )
-    result = run(read(tmp_path, text), until=0.5)
+    result = run(read(text), until=0.5)
     xi = result.time / 0.5
     moved = result.probes["Top"].displacement[:, 0, 0]
     assert moved == pytest.approx(xi**3 * (10 - 15 * xi + 6 * xi**2), abs=1e-4)
@@ -101,13 +96,13 @@ def test_a_sheared_cube_follows_its_amplitude_and_its_heat_raises_the_pressure(t
 
 
 @pytest.mark.filterwarnings("ignore:Hourglass energy")
-def test_a_free_body_takes_the_impulse_of_its_loads(tmp_path):
+def test_a_free_body_takes_the_impulse_of_its_loads():
     """Newton's second law, for a cube with an embedded bar and a point mass."""
     step = (
         "*Cload, amplitude=Rise\nTop, 1, 1000.\n*Dload\nBody, P3, 500.\nBody, P2, 700.\n"
         ", GRAV, 2., 0., 0., -1.\n"
     )
-    model = read(tmp_path, job(model=BAR + WEIGHT, step=step))
+    model = read(job(model=BAR + WEIGHT, step=step))
     momentum = discretise(model).body.mass @ run(model, precision="double").velocity
     weight = 2 * (7850 * (1 + 0.6e-4) + 50)
     assert momentum == pytest.approx(1e-3 * np.array([4000 / 2, 500, -700 - weight]), rel=1e-5)

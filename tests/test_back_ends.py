@@ -35,6 +35,7 @@ from xdyna.solver.discretise import discretise
 from xdyna.solver.engine import Engine
 from xdyna.solver.forces import forces
 from xdyna.solver.placement import Placement
+from xdyna.solver.programs import Program
 
 pytestmark = pytest.mark.filterwarnings("ignore:Hourglass energy", "ignore:.*nodes per wavelength")
 MATERIALS = {"elastic": STEEL, "plastic": MILD_STEEL, "concrete": CONCRETE}
@@ -246,15 +247,18 @@ def test_one_element_that_differs_keeps_every_element_its_own_constants():
         assert geometry.are_alike(model, model.groups[0], native=True) == alike
 
 
-def test_a_sweep_of_constants_compiles_once(caplog):
+def test_a_sweep_of_constants_compiles_once(monkeypatch, caplog):
     run(struck("hex8", "plastic"), 1e-4)
     other = solid(
         "hex8", distorted(grid(3, 2.0), seed=1), dataclasses.replace(MILD_STEEL, E=1e11), "SI"
     )
     other.add(xd.Fixed("ymin"))
+    # A program that is new to this process counts, even if the cache on disk holds it.
+    new, found = [], Program._found
+    monkeypatch.setattr(Program, "_found", lambda *given: new.append(given[0]) or found(*given))
     with jax.log_compiles():
         run(other, 2e-4)
-    assert "XLA compilation" not in caplog.text
+    assert (new, "XLA compilation" in caplog.text) == ([], False)
 
 
 @pytree

@@ -44,7 +44,7 @@ def plastic_modulus(section):
 @given(sizes, sizes, st.floats(0.02, 0.4))
 def test_sections_have_their_handbook_properties(b, d, share):
     t = share * min(b, d)
-    h, inner = d - 2 * t, d - 2 * t
+    h = inner = d - 2 * t
     expected = [
         (S.rectangle(b, d), b * d, b * d**3 / 12, b * d * d / 4),
         (S.circle(d), np.pi * d**2 / 4, np.pi * d**4 / 64, d**3 / 6),

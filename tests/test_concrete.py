@@ -184,7 +184,7 @@ def test_peaks_at_one_per_second(end, strength):
 
 
 def test_rate_curves():
-    """CEB-FIP 1990 and Malvar and Ross (1998), evaluated by hand."""
+    """CEB-FIP 1990 and Malvar and Ross (1998), evaluated separately."""
     rates, curves = np.log([1e-4, 1e-2, 1, 10, 30, 100, 300]), law(rate_effects=True).rate
     assert_close(curves.compression(rates), [1.027, 1.139, 1.262, 1.329, 1.362, 2.035, 2.935], 1e-3)
     assert_close(curves.tension(rates), [1.131, 1.280, 1.448, 3.120, 4.499, 6.721, 9.693], 1e-4)

@@ -56,7 +56,7 @@ def test_a_rigid_brick_tumbles_as_eulers_equations_say(verified):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("element", ["hex8", pytest.param("quad4-strain", marks=pytest.mark.long)])
+@pytest.mark.parametrize("element", ["hex8", "quad4-strain"])
 def test_a_rigid_pendulum_has_its_period_and_loads_its_hinge(element, verified):
     """Let go from level: T = 4K(½)/ω, and at the bottom the hinge also bears Mcθ̇²."""
     d = 3 if element == "hex8" else 2

@@ -12,10 +12,10 @@ from models import (
     drive,
     grid,
     momentum,
+    read_with_vtk,
     run,
 )  # fmt: skip
 from test_bars import MATRIX, REBAR
-from test_results import read_with_vtk
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 import xdyna as xd

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mesh_files import counts, sizes
 
 import xdyna as xd
 from xdyna.errors import XdynaError, XdynaWarning
@@ -360,9 +361,4 @@ def test_corruption_gives_an_error_or_a_whole_mesh(read, form, place, cut, patch
 def test_files_from_other_projects(reference_data, name, shape, cells, groups):
     mesh = read_mesh(reference_data / "files" / "gmsh" / f"{name}.msh")
     assert mesh.points.shape == shape
-    assert {kind: len(table) for kind, table in mesh.cells.items()} == cells
-    sizes = {
-        label: next(len(rows) for rows in (each.cells, each.faces, each.nodes) if rows is not None)
-        for label, each in mesh.regions.items()
-    }
-    assert sizes == {"all": sum(cells.values()), **groups}
+    assert (counts(mesh), sizes(mesh)) == (cells, groups)

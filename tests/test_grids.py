@@ -4,6 +4,11 @@ import meshio
 import numpy as np
 import pytest
 from mesh_files import CUBE, TET10, WEDGE, assert_cuts_refused, counts, fuzz, saved, sizes, volumes
+from vtkmodules.util.numpy_support import numpy_to_vtk
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
+from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 import xdyna as xd
 from xdyna import XdynaError, XdynaWarning, read_mesh
@@ -71,11 +76,7 @@ def test_what_meshio_writes_and_damage_to_it(tmp_path, name, options, capfd):
 
 @pytest.fixture(scope="module")
 def vtk_grid():
-    model = pytest.importorskip("vtkmodules.vtkCommonDataModel")
-    from vtkmodules.util.numpy_support import numpy_to_vtk
-    from vtkmodules.vtkCommonCore import vtkPoints
-
-    grid, points = model.vtkUnstructuredGrid(), vtkPoints()
+    grid, points = vtkUnstructuredGrid(), vtkPoints()
     points.SetData(numpy_to_vtk(POINTS, deep=True))
     grid.SetPoints(points)
     for _, code, nodes, _ in CELLS:
@@ -104,9 +105,6 @@ def vtk_grid():
     ],
 )
 def test_what_vtk_writes(tmp_path, vtk_grid, settings):
-    from vtkmodules.vtkIOLegacy import vtkUnstructuredGridWriter
-    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
-
     legacy = "FileType" in settings
     writer = (vtkUnstructuredGridWriter if legacy else vtkXMLUnstructuredGridWriter)()
     writer.SetFileName(str(path := tmp_path / ("a.vtk" if legacy else "a.vtu")))

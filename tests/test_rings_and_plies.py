@@ -137,7 +137,7 @@ def test_one_element_through_the_depth_bends_with_the_modulus_along_it(degrees, 
 
 
 def test_the_axes_turn_with_the_body():
-    """A quarter turn at a steady rate gives the same stress as the start, in the turned frame."""
+    """In a steady spin, the stress after half a turn is that after a quarter, turned with it."""
     model = solid("quad4-stress", grid(2, 1, 4, -0.5), PLY, orientation=30)
     model.add(
         xd.InitialVelocity("all", lambda x: 0.01 * x[:, ::-1] * (-1, 1)), xd.Damping(stiffness=0.05)

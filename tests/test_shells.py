@@ -213,7 +213,7 @@ def test_a_folded_plate_carries_its_moment_round_the_corner():
 
 
 def door():
-    """Quadrilaterals, triangles and a beam, under a blast that tears them."""
+    """Quadrilaterals and triangles, under a blast that tears them."""
     plate = sheet(0.3, 10, place=lambda p: np.column_stack([p, 0.3 * p.prod(axis=1)]))
     quads = plate.cells["quad4"]
     cells = {"quad4": np.vstack([quads[:90], quads[90:, [0, 1, 2, 2]], quads[90:, [0, 2, 3, 3]]])}

@@ -16,10 +16,10 @@ from models import (
     momentum,
     moved,
     peak_frequency,
+    read_with_vtk,
     run,
     standing_wave,
 )
-from test_results import read_with_vtk
 from test_time_step import chosen_step, true_limit
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
@@ -40,14 +40,10 @@ def made_of(kind, mesh=None, material=UNIT, units=None, **options):
 
 
 def mixed():
-    """Hexahedra, wedges and tetrahedra side by side, joined only where their faces match."""
+    """Hexahedra beside wedges."""
     whole = distorted(xd.box(1, (3, 2, 2)), 0.15)
     cells = whole.cells["hex8"]
-    wedges = cells[4:8][:, CUTS["wedge6"][1]].reshape(-1, 6)
-    table = {
-        "hex8": cells[:4],
-        "wedge6": np.r_[wedges, cells[8:][:, CUTS["wedge6"][1]].reshape(-1, 6)],
-    }
+    table = {"hex8": cells[:4], "wedge6": cells[4:][:, CUTS["wedge6"][1]].reshape(-1, 6)}
     regions = {k: region.nodes for k, region in whole.regions.items() if k != "all"}
     return xd.Mesh(whole.points, table, regions=regions)
 
