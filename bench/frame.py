@@ -10,7 +10,7 @@ import xdyna as xd
 from xdyna.contact import search
 from xdyna.solver.discretise import discretise
 
-STEPS = 400
+STEPS, ROUNDS = 400, 5
 CONCRETE, STEEL = xd.material("B45"), xd.material("A500")
 EROSION = xd.Erosion(principal_strain=0.15, time_step=1e-5)
 CAGE = {"steel": STEEL, "cover": 0.03, "stirrup_diameter": 0.01}
@@ -70,8 +70,9 @@ def main() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     whole = frame(*size, contact=True)
     count = len(whole.mesh.element_ids)
-    (plain, _), (bare, step) = cost(block(count)), cost(frame(*size, contact=False))
-    touching, shorter = cost(whole)
+    models = (block(count), frame(*size, contact=False), whole)
+    rounds = [[cost(model) for model in models] for _ in range(ROUNDS)]  # in turn, against noise
+    (plain, _), (bare, step), (touching, shorter) = np.median(rounds, axis=0)
     print(f"{count:,} solids, ns each: block {plain:.0f}, frame {bare:.0f}, contact {touching:.0f}")
     print(f"the frame with contact costs {touching / plain:.2f} times the block")
     extra = 100 * (np.array([1, step / shorter]) * touching / bare - 1)

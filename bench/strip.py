@@ -8,6 +8,7 @@ import argparse
 import json
 import math
 import time
+import warnings
 
 import numpy as np
 from harness import (
@@ -47,6 +48,8 @@ def devito(until: float, precision: str) -> Figures:
     """Staggered differences of second order. They have no free faces and
     keep no energies, so this is a limit on the cost of a cell and gives no answer."""
     import devito as dv
+
+    warnings.simplefilter("ignore")  # SymPy turns its own back on as it loads
 
     dv.configuration["log-level"] = "ERROR"
     shear = YOUNG / (2 + 2 * POISSON)

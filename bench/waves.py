@@ -1,6 +1,7 @@
 """What a given accuracy costs on one core, with linear and with spectral elements."""
 
 import os
+import warnings
 
 import numpy as np
 
@@ -37,6 +38,7 @@ def time_to_accuracy(name: str, spectral: bool) -> float:
 
 def main() -> None:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    warnings.simplefilter("ignore", xd.XdynaWarning)  # the first meshes tried are too coarse
     for name in ("S0", "A0"):
         linear, spectral = (time_to_accuracy(name, kind) for kind in (False, True))
         print(f"{name}: spectral elements are {linear / spectral:.1f} times faster")
