@@ -23,6 +23,7 @@ from models import (
 from scipy.spatial.transform import Rotation
 
 import xdyna as xd
+from xdyna.constitutive.cofactors import by_cofactors
 from xdyna.constitutive.material import Moduli
 from xdyna.constitutive.potential import NeoHooke, Stretches
 from xdyna.elements.elastomer import step_elastomer
@@ -85,6 +86,47 @@ def test_a_strain_of_a_billionth_gives_hookes_stress_in_single_precision():
     assert_close(
         np.array(found.parts) / [1, 1, 1, 2, 2, 2], np.array(MODULI.stress(strain).parts), 1e-5
     )
+
+
+@jax.jit
+def det(a):
+    """A user's function that merely shares a name with JAX's."""
+    return jnp.linalg.det(a) + a[0, 1]
+
+
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize(
+    "function", [jnp.linalg.det, lambda a: (jnp.linalg.inv(a) * a**2).sum(), det]
+)
+def test_cofactors_give_the_slopes_that_jax_finds_by_decomposition(function, order):
+    def slopes(a):
+        return jax.value_and_grad(lambda a: by_cofactors(function, a))(a)
+
+    with jax.enable_x64():
+        matrix = jnp.eye(order) + np.random.default_rng(0).uniform(-0.3, 0.3, (order, order))
+        for found, expected in zip(
+            slopes(matrix), jax.value_and_grad(function)(matrix), strict=True
+        ):
+            assert_close(found, expected, 1e-13)
+        assert "= lu " not in str(jax.make_jaxpr(slopes)(matrix))
+
+
+@pytest.mark.long
+def test_an_energy_with_the_inverse_of_c_runs_in_the_native_kernel():
+    """I₂ = det C tr C⁻¹, by Cayley and Hamilton. Falling back to xla would be a warning."""
+
+    def with_inverse(c):
+        third = jnp.linalg.det(c)
+        shape = 3e5 * jnp.trace(c) / third ** (1 / 3)
+        shape += 1e5 * jnp.trace(jnp.linalg.inv(c)) * third ** (1 / 3)
+        return shape + 4e7 * (jnp.sqrt(third) - 1) ** 2
+
+    def stress(material):
+        model = solids(xd.box(1, 1), material)
+        model.add(xd.Fixed("xmin"), xd.Displacement("xmax", 0.3, history=xd.ramp(0.05)))
+        return run(model, 0.05).field("stress")
+
+    assert_close(stress(xd.Hyperelastic(energy=with_inverse, density=1000)), stress(OWN), 1e-9)
 
 
 ONE_ELEMENT = {

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from xdyna import checks
+from xdyna.constitutive.cofactors import by_cofactors
 from xdyna.constitutive.elastic import Isotropic
 from xdyna.constitutive.material import Law, Material, Moduli, measured_in
 from xdyna.constitutive.potential import NeoHooke, Potential
@@ -55,7 +56,7 @@ class Hyperelastic(Material):
 
     def _law(self, units: Units | None) -> Law:
         # Kernels are kept by the function's identity, and the variables that it reads may change.
-        return GivenEnergy(self.density, self.scale, functools.partial(self.energy))
+        return GivenEnergy(self.density, self.scale, functools.partial(by_cofactors, self.energy))
 
 
 @pytree
