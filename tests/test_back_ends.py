@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import threadpoolctl
 from models import (
     CONCRETE,
     ELEMENTS,
@@ -30,7 +31,7 @@ from xdyna.kernels.blocked import Alike
 from xdyna.kernels.native import Native
 from xdyna.kernels.xla import Xla
 from xdyna.pytree import pytree
-from xdyna.solver import geometry
+from xdyna.solver import execution, geometry
 from xdyna.solver.discretise import discretise
 from xdyna.solver.engine import Engine
 from xdyna.solver.forces import forces
@@ -170,6 +171,22 @@ def test_every_load_and_support(d, backend, precision, devices):
     assert result.displacement.dtype == {"single": np.float32, "double": np.float64}[precision]
     assert_same(result, expected, 1e-10 if precision == "double" else 1e-4)
     assert abs(result.energy["balance_error"]).max() < 1e-4 * result.energy["internal"].max()
+
+
+def test_set_up_takes_one_blas_thread_and_gives_the_others_back(monkeypatch):
+    """With two, and a busy core, the check of a million volumes took 8 s in place of 0.3."""
+
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    if not threads():
+        pytest.skip("the threads of this BLAS cannot be set")
+    seen, discretise = [], execution.discretise
+    monkeypatch.setattr(execution, "discretise", lambda m: seen.append(threads()) or discretise(m))
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        run(solid("hex8"), 0.1)
+        assert (seen, threads()) == ([{1}], {2})
 
 
 def test_a_repeated_run_is_bit_identical():

@@ -1,11 +1,14 @@
 """The cores and memory that this process may use."""
 
+import contextlib
 import ctypes
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
+import threadpoolctl
 
 from xdyna.errors import XdynaError
 
@@ -28,6 +31,14 @@ def cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     quotas = [max(1, int(quota / period)) for quota, period in _limits("cpu.max")]
     return min([allowed or 1, *quotas])
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Set-up makes many small products. If a core is busy, threads that share one wait for each
+    other a hundred times as long as it takes."""
+    with threadpoolctl.threadpool_limits(1, "blas"):
+        yield
 
 
 def free_memory() -> float:

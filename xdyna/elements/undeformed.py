@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xdyna import machine
 from xdyna.elements.hex8 import HEX8
 from xdyna.elements.quad4 import QUAD4
 from xdyna.elements.ring import Ring
@@ -131,6 +132,7 @@ def _laid_flat(position: list[Vec]) -> list[Vec]:
     return [Vec(dot(mode, axis) for axis in axes) for mode in position]
 
 
+@machine.one_blas_thread()
 def checked_volumes(mesh: Mesh, axisymmetric: bool = False) -> np.ndarray:
     """Each cell's volume; the area of a sheet or in a plane model, and the length of a bar."""
     volumes, inverted, degenerate = [], [], []

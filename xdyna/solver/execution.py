@@ -11,7 +11,7 @@ from typing import Any
 
 import jax
 
-from xdyna import cluster
+from xdyna import cluster, machine
 from xdyna.constitutive.material import Law
 from xdyna.errors import XdynaError, XdynaWarning
 from xdyna.io.destination import Destination
@@ -55,6 +55,7 @@ def execute(
     cluster.join()
     devices = hardware.choose_devices(options.devices, len(model.mesh.element_ids))
     with cluster.explaining_losses(), jax.enable_x64(), contextlib.ExitStack() as stack:
+        stack.enter_context(machine.one_blas_thread())
         if destination:
             cluster.on_lead(lambda: stack.enter_context(destination.claimed()))
         discrete = discretise(model)
