@@ -12,6 +12,7 @@ from models import ELEMENTS, assert_close, grid, run, solid
 
 import xdyna as xd
 from xdyna.analysis.material_point import Path, follow
+from xdyna.constitutive.kc_law import _Flow, _secant
 from xdyna.constitutive.kc_surfaces import lode_cosine
 from xdyna.constitutive.material import Increment, law_of
 from xdyna.tensor import Sym
@@ -351,6 +352,20 @@ def test_confined_peaks_in_a_run_of_one_element(confinement, strength):
     result = run(model, 0.2, frames=400, precision="single")
     axial = min(result.field("stress", frame)[0, 0] for frame in range(401))
     assert -axial - confinement == pytest.approx(strength, STRENGTH)
+
+
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+def test_a_return_to_no_strength_flows_all_the_way(real):
+    """The root of q − 3Gx = 0 is the very end of the bracket, whichever way it is rounded."""
+
+    def share_of_the_root(q, stiffness, guess):
+        root, noise = q / stiffness, 8 * jnp.finfo(real).eps * q
+        flow = _secant(lambda x: (q - stiffness * x, _Flow(*[x] * 4)), q, guess * root, root, noise)
+        return flow.plastic_strain / root
+
+    with jax.enable_x64():
+        trials = np.random.default_rng(0).uniform(0.3, 1, (3, 1000)).astype(real)
+        assert_close(jax.jit(jax.vmap(share_of_the_root))(*trials), 1, 1e-6)
 
 
 def test_the_host_has_the_same_virgin_moduli_as_the_kernel():

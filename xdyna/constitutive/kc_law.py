@@ -238,7 +238,9 @@ def _secant(
         settled = abs(miss - last_miss) < noise
         step = x - miss * (x - last_x) / jnp.where(settled, 1, miss - last_miss)
         reach = jnp.minimum(high, 4 * x)  # a longer leap can land far past the root
-        step = jnp.where((step >= low) & (step <= reach), step, (low + reach) / 2)
+        # With no strength left the root is `upper` itself, which rounding must not put outside.
+        inside = (step >= low) & (step <= 1.0001 * reach)
+        step = jnp.where(inside, jnp.minimum(step, reach), (low + reach) / 2)
         return (
             jnp.where(settled, x, step),
             x,
