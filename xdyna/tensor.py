@@ -75,6 +75,14 @@ def cross(a: Vec, b: Vec) -> Vec:
     return Vec(a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3))
 
 
+def cofactors(tangents: Sequence[Vec]) -> list[Vec]:
+    """The derivative of det[tangents] with respect to each of them."""
+    if len(tangents) == 2:
+        first, second = tangents
+        return [Vec((second[1], -second[0])), Vec((-first[1], first[0]))]
+    return [cross(tangents[i - 2], tangents[i - 1]) for i in range(3)]
+
+
 def combine(weights: Iterable[Scalar], vectors: Sequence[Vec]) -> Vec:
     """Σ weight · vector."""
     factors = list(weights)

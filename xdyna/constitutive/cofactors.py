@@ -11,12 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import jaxpr_as_fun
 
+from xdyna.tensor import Vec, cofactors
+
 
 def _cofactors(a: jax.Array) -> jax.Array:
-    if len(a) == 2:
-        return jnp.array([[a[1, 1], -a[1, 0]], [-a[0, 1], a[0, 0]]])
-    cycle = ((1, 2), (2, 0), (0, 1))
-    return jnp.array([[a[i, k] * a[j, m] - a[i, m] * a[j, k] for k, m in cycle] for i, j in cycle])
+    return jnp.array([row.parts for row in cofactors(list(map(Vec, a)))])
 
 
 def _determinant(a: jax.Array) -> jax.Array:

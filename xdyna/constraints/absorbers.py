@@ -14,7 +14,6 @@ import numpy as np
 import scipy
 
 from xdyna import checks
-from xdyna.elements.shape import cofactors
 from xdyna.errors import XdynaError
 from xdyna.kernels.batch import Batch
 from xdyna.kernels.item import Outcome
@@ -22,7 +21,7 @@ from xdyna.loads import face
 from xdyna.loads.load import Body
 from xdyna.mesh.mesh import nodes_of
 from xdyna.mesh.selection import RegionLike, checked_region, label, select_faces
-from xdyna.tensor import Scalar, Sym, Vec, combine, dot
+from xdyna.tensor import Scalar, Sym, Vec, cofactors, combine, dot
 
 GRADING = 2  # the power of the depth by which a layer's damping rises
 ATTENUATION = 6.0  # nepers, for the fastest wave on its way in and out again

@@ -1,8 +1,8 @@
 """The eight-node hexahedron."""
 
-from xdyna.elements.shape import Gradient, Modes, Shape, cofactors
+from xdyna.elements.shape import Gradient, Modes, Shape
 from xdyna.mesh.topology import CELL_TYPES
-from xdyna.tensor import Vec, cross, dot
+from xdyna.tensor import Vec, cofactors, cross, dot
 
 
 def mean_gradient(position: Modes) -> Gradient:

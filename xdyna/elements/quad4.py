@@ -1,8 +1,8 @@
 """The four-node quadrilateral."""
 
-from xdyna.elements.shape import Gradient, Modes, Shape, cofactors
+from xdyna.elements.shape import Gradient, Modes, Shape
 from xdyna.mesh.topology import CELL_TYPES
-from xdyna.tensor import Vec, dot
+from xdyna.tensor import Vec, cofactors, dot
 
 
 def mean_gradient(position: Modes) -> Gradient:

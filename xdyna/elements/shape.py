@@ -16,7 +16,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from xdyna.mesh.topology import CellType, Pieces
-from xdyna.tensor import Scalar, Vec, combine, cross, dot, total
+from xdyna.tensor import Scalar, Vec, cofactors, combine, dot, total
 
 Mode = tuple[int, ...]
 Modes = Sequence[Vec]  # one vector per mode, in the order of `Shape.modes`
@@ -130,11 +130,3 @@ class Shape:
 def _slope(mode: Mode, axis: int, natural: Sequence[Scalar]) -> Scalar:
     """∂/∂ξ_axis of the mode's product of natural coordinates."""
     return math.prod((natural[i] for i in mode if i != axis), start=1.0) if axis in mode else 0.0
-
-
-def cofactors(tangents: Sequence[Vec]) -> list[Vec]:
-    """The derivative of det[tangents] with respect to each of them."""
-    if len(tangents) == 2:
-        first, second = tangents
-        return [Vec((second[1], -second[0])), Vec((-first[1], first[0]))]
-    return [cross(tangents[i - 2], tangents[i - 1]) for i in range(3)]

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 import numpy as np
 
-from xdyna.elements.shape import Gradient, Modes, averaged, cofactors
+from xdyna.elements.shape import Gradient, Modes, averaged
 from xdyna.mesh.topology import CELL_TYPES, CellType
-from xdyna.tensor import Scalar, Vec, combine, dot, total
+from xdyna.tensor import Scalar, Vec, cofactors, combine, dot, total
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,12 +11,11 @@ from xdyna.elements.hex8 import HEX8
 from xdyna.elements.quad4 import QUAD4
 from xdyna.elements.ring import Ring
 from xdyna.elements.section import Geometry
-from xdyna.elements.shape import cofactors
 from xdyna.elements.spectral import QUAD25
 from xdyna.elements.tabulated import TET4, TET10, TRI3, WEDGE6, Tabulated
 from xdyna.errors import XdynaError, listing
 from xdyna.mesh.mesh import Block, Mesh, at_corners, blocks, chunks
-from xdyna.tensor import Vec, cross, dot
+from xdyna.tensor import Vec, cofactors, cross, dot
 
 SHAPES: dict[str, Any] = {
     "hex8": HEX8, "quad4": QUAD4, "tet4": TET4, "tet10": TET10, "wedge6": WEDGE6, "tri3": TRI3,
